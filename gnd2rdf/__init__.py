@@ -1,0 +1,1 @@
+"""GND authority records as linked data."""

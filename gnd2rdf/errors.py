@@ -1,0 +1,29 @@
+"""The one family of errors a user can cause."""
+
+
+class Gnd2RdfError(Exception):
+    """The job could not run. The message says where and why."""
+
+
+class InputError(Gnd2RdfError):
+    """An input is missing, refused, or damaged in a strict run."""
+
+
+class OutputError(Gnd2RdfError):
+    """A result could not be written."""
+
+
+class OptionError(Gnd2RdfError):
+    """An option has a value that cannot be used."""
+
+
+class QueryError(Gnd2RdfError):
+    """A SPARQL query is malformed, refused or failed."""
+
+
+class StoreError(Gnd2RdfError):
+    """A store cannot be opened, read or written."""
+
+
+class ServiceError(Gnd2RdfError):
+    """A remote service failed or refused a request."""

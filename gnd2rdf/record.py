@@ -1,0 +1,92 @@
+"""The one record form that every reader produces: MARC 21 fields, kept as strings for speed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+SUBFIELD = "\x1f"
+NONSORT_START = "\x98"
+NONSORT_END = "\x9c"
+
+Dialect = Literal["gnd", "marc21"]
+
+Field = tuple[str, str]
+"""A tag and a body as in ISO 2709: a control field's text, or two indicators and the subfields."""
+
+
+class Position(NamedTuple):
+    """Where a record stands in its input. Number and line count from 1, the offset from 0."""
+
+    file: str = ""
+    number: int | None = None
+    line: int | None = None
+    offset: int | None = None
+
+    def __str__(self) -> str:
+        parts = [self.file] if self.file else []
+        if self.number is not None:
+            parts.append(f"record {self.number}")
+        if self.line is not None:
+            parts.append(f"line {self.line}")
+        elif self.offset is not None:
+            parts.append(f"byte {self.offset}")
+        return ", ".join(parts)
+
+
+NOWHERE = Position()
+
+
+@dataclass(slots=True)
+class Record:
+    """One authority record in MARC 21 terms, whatever notation it came in."""
+
+    fields: list[Field]
+    leader: str = ""
+    dialect: Dialect | None = None
+    """Set where the notation or the user settles it; otherwise the content decides."""
+    position: Position = NOWHERE
+    notation: str = "marc"
+    """The name `--from` has for it; findings are spelled in this notation."""
+    written: Sequence[str] | None = None
+    """For each field, what the user wrote. None where that is MARC itself."""
+    lines: Sequence[int | None] | None = None
+    """For each field, its line in the file."""
+
+
+class Problem(NamedTuple):
+    """Something in the input that a user must hear of.
+
+    `damaged`: a record, or the rest of a file, that could not be read.
+    `skipped`: a sound record that is no authority record.
+    `notice`: no record was lost (a repaired leader, a title line, a guessed encoding).
+    """
+
+    kind: Literal["damaged", "skipped", "notice"]
+    position: Position
+    reason: str
+
+    def __str__(self) -> str:
+        place = str(self.position)
+        return f"{place}: {self.reason}" if place else self.reason
+
+
+def is_control(tag: str) -> bool:
+    return tag.startswith("00")
+
+
+def subfields(body: str) -> list[tuple[str, str]]:
+    """The codes and values of a data field."""
+    return [(part[:1], part[1:]) for part in body.split(SUBFIELD)[1:]]
+
+
+def first_value(body: str, code: str) -> str:
+    """The first value of a subfield, or "". The code may carry a `$9` prefix, as in "9U:"."""
+    return body.partition(SUBFIELD + code)[2].partition(SUBFIELD)[0]
+
+
+def all_values(body: str, code: str) -> list[str]:
+    return [rest.partition(SUBFIELD)[0] for rest in body.split(SUBFIELD + code)[1:]]
+
+
+def join_body(indicators: str, parts: Iterable[tuple[str, str]]) -> str:
+    return indicators + "".join(SUBFIELD + code + value for code, value in parts)
