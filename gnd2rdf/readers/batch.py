@@ -1,0 +1,89 @@
+"""What the main process hands to a worker: a run of records, cut but not yet parsed."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from gnd2rdf.record import Dialect, Position, Problem, Record
+
+RECORD_LIMIT = 10_000_000
+NESTING_LIMIT = 64
+TOO_LARGE = "a record over 10 MB is refused"
+TOO_DEEP = f"nesting over {NESTING_LIMIT} levels is refused"
+
+_BATCH_RECORDS = 500
+_BATCH_BYTES = 4_000_000
+
+Piece = tuple[int, int | None, int | None, bytes]
+"""One record's number, line, byte offset and bytes. A plain tuple, as these pickle fastest."""
+
+Entry = Piece | Record | Problem
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    notation: str | None = None
+    encoding: str | None = None
+    dialect: Dialect | None = None
+    resolve: Callable[[set[str]], Mapping[str, str]] | None = None
+    """Gives the GND numbers for DNB's internal numbers. Called in the main process only."""
+    rdf: bool = False
+    """Whether RDF is accepted as input."""
+
+
+@dataclass(slots=True)
+class Batch:
+    file: str
+    entries: list[Entry]
+    notation: str = ""
+    encoding: str | None = None
+    """None where each record's bytes must tell."""
+    dialect: Dialect | None = None
+    numbers: Mapping[str, str] = field(default_factory=dict)
+    """The GND numbers for the internal numbers that these records link to."""
+
+
+@dataclass(slots=True)
+class Reading:
+    """What a parser needs beside a record's bytes, and where it leaves its notices."""
+
+    batch: Batch
+    position: Position
+    notices: list[Problem]
+
+    def notice(self, reason: str, line: int | None = None) -> None:
+        position = self.position if line is None else self.position._replace(line=line)
+        self.notices.append(Problem("notice", position, reason))
+
+
+class Unreadable(Exception):
+    """A record, or the rest of a file, cannot be read."""
+
+    def __init__(self, reason: str, line: int | None = None) -> None:
+        super().__init__(reason)
+        self.reason = reason
+        self.line = line
+
+
+class NoAuthority(Unreadable):
+    """A sound record of another kind."""
+
+
+def gather(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
+    """Runs of entries whose ends depend on the content alone."""
+    run: list[Entry] = []
+    size = 0
+    for entry in entries:
+        run.append(entry)
+        if not isinstance(entry, (Record, Problem)):
+            size += len(entry[3])
+        if len(run) >= _BATCH_RECORDS or size >= _BATCH_BYTES:
+            yield run
+            run, size = [], 0
+    if run:
+        yield run
+
+
+def excerpt(text: str) -> str:
+    """A short, printable quotation of the input for a message."""
+    text = "".join(char if char.isprintable() else " " for char in text[:200]).strip()
+    return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'

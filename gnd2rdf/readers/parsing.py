@@ -1,0 +1,39 @@
+"""A worker's share of reading: parse the records of a batch."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from gnd2rdf.readers.batch import Batch, NoAuthority, Reading, Unreadable
+from gnd2rdf.readers.encoding import GUESSED_WESTERN
+from gnd2rdf.readers.notations import READERS
+from gnd2rdf.record import NOWHERE, Position, Problem, Record
+
+
+def read_batch(batch: Batch) -> Iterator[Record | Problem]:
+    """For each record a Record, or a Problem that says why not; notices come before it."""
+    reading = Reading(batch, NOWHERE, [])
+    guess_told = False
+    for entry in batch.entries:
+        if isinstance(entry, Problem):
+            yield entry
+            continue
+        if isinstance(entry, Record):
+            yield replace(entry, dialect=batch.dialect) if batch.dialect else entry
+            continue
+        number, line, offset, data = entry
+        reading.position = position = Position(batch.file, number, line, offset)
+        try:
+            record = READERS[batch.notation].parse(data, reading)
+        except NoAuthority as error:
+            yield Problem("skipped", position, error.reason)
+        except Unreadable as error:
+            yield Problem("damaged", position._replace(line=error.line or line), error.reason)
+        else:
+            for notice in reading.notices:
+                if notice.reason != GUESSED_WESTERN or not guess_told:
+                    yield notice
+                guess_told |= notice.reason == GUESSED_WESTERN
+            if batch.dialect:
+                record.dialect = batch.dialect
+            yield record
+        reading.notices.clear()
