@@ -56,7 +56,7 @@ def to_marc(codes: Codes, tag: str, name: str = "", in_title: bool = False) -> d
             own[row[codes]] = row["marc"]
         elif "title" in scopes and is_name and tag[1:] in _WITH_TITLE:
             title[row[codes]] = row["marc"]
-    if tag[1:] == "30" and codes == "pica":
+    if tag[1:] == "30":
         title.pop("t", None)
     merged = own | title if in_title else title | own
     return dict(reversed(merged.items()))
