@@ -25,6 +25,10 @@ def as_record(typed: Iterable[TypedField], reading: Reading, notation: str) -> R
             leader = blanks(field.parts[0][1]) if field.parts else ""
         else:
             _add(export, field)
+    if change := export.values("682", "i"):
+        is_stub = not any(draft.tag[0] == "1" for draft in export.drafts)
+        deleted = change[0].startswith(("Loesch", "Lösch"))
+        export.status = "c" if not is_stub else "d" if deleted else "x"
     record = export.record()
     require_authority(leader, record.fields)
     if leader[6:7] == "z":
@@ -49,7 +53,8 @@ def _add(export: Export, field: TypedField) -> None:
     elif tag == "667" and parts and all(coded_value("rules", value) for _, value in parts):
         rules = [(coded_value("rules", value) or "", value) for _, value in parts]
         export.add(row_for("040"), rules, line)
-    elif row is None or row.marc == "008":
+    elif row is None or row.marc in ("008", "-"):
+        tag = f"A{tag}" if row and row.marc == "-" else tag
         export.keep(tag, indicators, [(code or "a", value) for code, value in parts], line)
     else:
         if parts and not parts[0][0]:

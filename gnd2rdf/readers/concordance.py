@@ -10,8 +10,8 @@ Codes = Literal["aleph", "pica"]
 
 NAME_TAG = re.compile("[1457](?:00|10|11|30|50|51)")
 _WITH_TITLE = ("00", "10", "11", "30")
-# MARC's own subfields in name fields, which the other notations never type.
-_DERIVED = frozenset("eijw")
+# Codes with a meaning in MARC's name fields that the concordance does not reach.
+_MARC_ONLY = frozenset("ehijw")
 
 
 class FieldRow(NamedTuple):
@@ -58,6 +58,9 @@ def to_marc(codes: Codes, tag: str, name: str = "", in_title: bool = False) -> d
             title[row[codes]] = row["marc"]
     if tag[1:] == "30":
         title.pop("t", None)
+    elif not in_title:
+        # Before a title this is Aleph's qualifier, typed out of habit.
+        title.pop("h", None)
     merged = own | title if in_title else title | own
     return dict(reversed(merged.items()))
 
@@ -67,7 +70,7 @@ def _fits(scope: str, tag: str, name: str, is_name: bool) -> bool:
         return True
     if scope[0] == "X":
         return is_name and scope[1:] == tag[1:]
-    return scope == tag[0] + "XX" or (scope == tag and name in ("", "former"))
+    return (scope == tag[0] + "XX" and is_name) or (scope == tag and name in ("", "former"))
 
 
 def marc_code(codes: Codes, tag: str, name: str, code: str, in_title: bool = False) -> str:
@@ -75,7 +78,11 @@ def marc_code(codes: Codes, tag: str, name: str, code: str, in_title: bool = Fal
     known = to_marc(codes, tag, name, in_title)
     if code in known:
         return known[code]
-    if code.isalpha() and NAME_TAG.fullmatch(tag) and (code in known.values() or code in _DERIVED):
+    if (
+        "a" <= code <= "z"
+        and NAME_TAG.fullmatch(tag)
+        and (code in known.values() or code in _MARC_ONLY)
+    ):
         return set_apart(code)
     return code
 

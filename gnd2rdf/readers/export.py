@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cache
 
 from gnd2rdf.readers.batch import Reading, Unreadable
 from gnd2rdf.readers.concordance import NAME_TAG, FieldRow, row_for, typed_code
@@ -17,8 +18,13 @@ _DDC_TABLE = re.compile(r"T(\d[A-C]?)--(.*)", re.DOTALL)
 
 def coded_value(kind: str, value: str, column: str = "marc") -> str | None:
     """What MARC has for a code of the other notations."""
-    rows = table("notation_values")
-    return next((row[column] for row in rows if (row["kind"], row["code"]) == (kind, value)), None)
+    row = _coded_values().get((kind, value))
+    return row[column] if row else None
+
+
+@cache
+def _coded_values() -> dict[tuple[str, str], dict[str, str]]:
+    return {(row["kind"], row["code"]): row for row in table("notation_values")}
 
 
 @dataclass(slots=True)
@@ -53,10 +59,10 @@ class Export:
         parts = [part for part in parts if part[0] != "-"]
         for code, _ in parts:
             if typed_code(code) != code:
+                hint = "; for MARC 21 codes give --from marc-text" * (self.notation == "aleph")
                 self.reading.notice(
-                    f"field {source.text.split()[0]} has no ${typed_code(code)} in this notation, "
-                    "so its text is left out of the name; if the record is MARC 21, give "
-                    "--from marc-text",
+                    f"field {source.text.split()[0]} has no ${typed_code(code)} in "
+                    f"{self.notation}, so that text is no part of the name{hint}",
                     source.number or None,
                 )
         if row.shape == "joined":
@@ -80,9 +86,7 @@ class Export:
         draft.parts += parts
         draft.sources.append(source)
         draft.fed_by.append(row)
-        if row.marc in _ORDER:
-            order = _ORDER[row.marc]
-            draft.parts.sort(key=lambda part: order.index(part[0]) if part[0] in order else 99)
+        _sort(draft)
 
     def add_number(self, row_name: str, code: str, number: str, source: Line) -> None:
         if not any((code, number) in draft.parts for draft in self.find("035")):
@@ -98,6 +102,7 @@ class Export:
         if not self.drafts:
             raise Unreadable("the record has no fields")
         self._fixed_field()
+        self._cataloguing_source()
         self._indicators()
         self.drafts.sort(key=lambda draft: draft.tag)
         complete = "n" if "gnd1" in self.values("042", "a") else "o"
@@ -108,7 +113,10 @@ class Export:
             self.reading.position,
             self.notation,
             [" | ".join(line.text for line in draft.sources) for draft in self.drafts],
-            [draft.sources[0].number or None for draft in self.drafts],
+            [
+                draft.sources[-1 if draft.tag == "040" else 0].number or None
+                for draft in self.drafts
+            ],
         )
 
     def _fixed_field(self) -> None:
@@ -126,6 +134,13 @@ class Export:
             f"{' ' * 10}{'o' if organ else ' '}| a{person}{level}    |c"
         )
         self.control("008", text, source)
+
+    def _cataloguing_source(self) -> None:
+        for draft in self.find("040"):
+            if draft.fed_by and (agency := draft.values("a")):
+                draft.parts.append(("c", agency[0]))
+                draft.parts += [] if draft.values("b") else [("b", "ger")]
+                _sort(draft)
 
     def _indicators(self) -> None:
         codes = self.values("075", "b")
@@ -150,10 +165,17 @@ _ORDER = {
 }
 
 
+def _sort(draft: Draft) -> None:
+    order = _ORDER[draft.tag]
+    draft.parts.sort(key=lambda part: order.index(part[0]) if part[0] in order else len(order))
+
+
 def _exported(row: FieldRow, parts: Parts) -> Parts:
     """The values that DNB's export spells differently."""
     if row.marc == "375":
         return [(code, coded_value("gender", value) or value) for code, value in parts]
+    if row.marc[0] == "7":
+        return [(c, (c == "4" and coded_value("match", v)) or v) for c, v in parts]
     if row.marc == "042":
         return [(c, "gnd" + v if c == "a" and len(v) == 1 else v) for c, v in parts]
     if row.marc in ("083", "089") and parts and (match := _DDC_TABLE.fullmatch(parts[0][1])):

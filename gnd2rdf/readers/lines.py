@@ -61,7 +61,7 @@ def preview(data: bytes) -> str:
 
 
 @dataclass(slots=True)
-class _Block:
+class Block:
     """Lines without a blank one between them, or several such runs that make one record."""
 
     line: int
@@ -77,7 +77,7 @@ class _Block:
         elif self.size > SEARCH_LIMIT:
             raise Unreadable(TOO_LARGE, self.line)
 
-    def join(self, other: "_Block") -> None:
+    def join(self, other: "Block") -> None:
         self.size += other.size
         if self.size <= RECORD_LIMIT:
             self.lines += [b""] * (other.line - self.line - len(self.lines)) + other.lines
@@ -87,7 +87,7 @@ class _Block:
         self.heading |= other.heading
 
 
-def _blocks(stream: Stream, layout: Layout) -> Iterator[_Block | Line]:
+def _blocks(stream: Stream, layout: Layout) -> Iterator[Block | Line]:
     """Blocks, and the lines that belong to no field."""
     block = None
     in_record = False
@@ -112,7 +112,7 @@ def _blocks(stream: Stream, layout: Layout) -> Iterator[_Block | Line]:
             if not (tag or wrapped or len(line) > RECORD_LIMIT):
                 yield Line(number, text)
                 continue
-            block = _Block(number)
+            block = Block(number)
             in_record = True
         block.add(line)
         if tag and block.size <= RECORD_LIMIT:
@@ -122,16 +122,16 @@ def _blocks(stream: Stream, layout: Layout) -> Iterator[_Block | Line]:
         yield block
 
 
-def _starts_again(tag: str, block: _Block, layout: Layout) -> bool:
+def _starts_again(tag: str, block: Block, layout: Layout) -> bool:
     """Whether records follow each other without a blank line."""
     return tag in layout.first_tags and block.tags[:1] == [tag] and block.tags[-1] != tag
 
 
-def _records(blocks: Iterator[_Block | Line], layout: Layout) -> Iterator[_Block | Line]:
+def _records(blocks: Iterator[Block | Line], layout: Layout) -> Iterator[Block | Line]:
     """Pasted text has blank lines inside records too, so a blank line alone ends none."""
-    record: _Block | None = None
+    record: Block | None = None
     # Single coded fields after a heading: the next record's, if another heading follows.
-    waiting: _Block | None = None
+    waiting: Block | None = None
     for block in blocks:
         if isinstance(block, Line):
             yield block
@@ -171,14 +171,18 @@ def _records(blocks: Iterator[_Block | Line], layout: Layout) -> Iterator[_Block
         yield record
 
 
-def _goes_back(tag: str, record: _Block, layout: Layout) -> bool:
+def _goes_back(tag: str, record: Block, layout: Layout) -> bool:
     last = record.tags[-1] if record.tags else ""
     return tag < last and last[:1].isdigit() and last >= layout.heading_place
 
 
 def cut(stream: Stream, file: str, layout: Layout) -> Iterator[Entry]:
+    return entries_of(_records(_blocks(stream, layout), layout), file)
+
+
+def entries_of(items: Iterator[Block | Line], file: str) -> Iterator[Entry]:
     number = ignored = 0
-    for item in _records(_blocks(stream, layout), layout):
+    for item in items:
         if isinstance(item, Line):
             ignored += 1
             if not number and ignored > 100_000:

@@ -3,7 +3,21 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from gnd2rdf.readers import aleph, iso2709, lines, marctext, marcxml, typed, xmlcut
+from gnd2rdf.readers import (
+    aleph,
+    alephseq,
+    iso2709,
+    jsoncut,
+    jsonrecords,
+    lines,
+    marctext,
+    marcxml,
+    mrk,
+    pica,
+    pica3,
+    typed,
+    xmlcut,
+)
 from gnd2rdf.readers.batch import Entry, Reading
 from gnd2rdf.readers.stream import Stream
 from gnd2rdf.record import Record
@@ -21,14 +35,24 @@ def _by_lines(layout: lines.Layout) -> Cutter:
     return lambda stream, file, _: lines.cut(stream, file, layout)
 
 
+def _parse_picaxml(data: bytes, reading: Reading) -> Record:
+    from gnd2rdf.readers import picaxml  # brings lxml with it
+
+    return picaxml.parse(data, reading)
+
+
 READERS = {
     "marc": Notation(iso2709.cut, iso2709.parse),
     "marcxml": Notation(xmlcut.cut, marcxml.parse),
+    "marcjson": Notation(jsoncut.cut_marc, jsonrecords.parse_marc),
+    "mrk": Notation(_by_lines(mrk.LAYOUT), mrk.parse),
     "marc-text": Notation(_by_lines(typed.LAYOUT), marctext.parse),
     "aleph": Notation(_by_lines(typed.LAYOUT), aleph.parse),
+    "alephseq": Notation(alephseq.cut, alephseq.parse),
+    "pica": Notation(pica.cut, pica.parse),
+    "pica3": Notation(_by_lines(pica3.LAYOUT), pica3.parse),
+    "picaxml": Notation(xmlcut.cut, _parse_picaxml),
+    "picajson": Notation(jsoncut.cut_pica, jsonrecords.parse_pica),
 }
 
-NOTATIONS = (
-    *"marc marcxml marcjson mrk marc-text aleph alephseq pica pica3 picaxml picajson".split(),
-    "rdf",
-)
+NOTATIONS = (*READERS, "rdf")

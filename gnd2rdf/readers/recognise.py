@@ -4,12 +4,12 @@ import re
 
 from gnd2rdf.readers import iso2709
 from gnd2rdf.readers.batch import Unreadable, excerpt
-from gnd2rdf.readers.concordance import NAME_TAG, to_marc
+from gnd2rdf.readers.concordance import NAME_TAG
 from gnd2rdf.readers.lines import preview, tidy
-from gnd2rdf.readers.typed import MARK, match_field
+from gnd2rdf.readers.marks import MARK
+from gnd2rdf.readers.picafields import TAG as PICA_TAG
+from gnd2rdf.readers.typed import match_field, vote_by_codes
 from gnd2rdf.readers.xmlcut import ENTITIES
-
-PICA_TAG = r"[012]\d\d[A-Z@](?:/\d{2,3})?"
 
 _FOREIGN = {
     b"%PDF-": "a PDF document; export the records, or paste them into a text file",
@@ -36,7 +36,7 @@ _TURTLE = re.compile(
 _LINE_NOTATIONS = {
     "pica": re.compile(rf"{PICA_TAG} *(?:{MARK})\w"),
     "mrk": re.compile(r"=(?:LDR|\d{3}) "),
-    "alephseq": re.compile(r"\d{9} [0-9A-Z]{3}.{0,3} [A-Z] "),
+    "alephseq": re.compile(r"\d{9} +[0-9A-Z]{3}.{0,2} +[A-Z] "),
 }
 _PICA3_SIGN = re.compile(r"005 +[A-Z][a-z][\dxz]e?$|0500 +[A-Z]|\d{3} +!\d+X?!|Eingabe: ")
 
@@ -127,7 +127,7 @@ def _line_notation(lines: list[str]) -> str:
         return best
     if any(_PICA3_SIGN.match(line) for line in lines):
         return "pica3"
-    votes = [vote for match in fields if (vote := vote_of(match))]
+    votes = [vote for match in fields if (vote := _vote(match))]
     if not votes or (set(votes) == {"pica3"} and len(fields) * 2 < len(lines)):
         if any(re.match(MARK, match["rest"] or "") for match in fields):
             return "marc-text"
@@ -144,21 +144,13 @@ def _line_notation(lines: list[str]) -> str:
     return first
 
 
-def vote_of(field: re.Match[str]) -> str | None:
+def _vote(field: re.Match[str]) -> str | None:
     """The notation that a typed field speaks for, if any."""
     tag, rest = field["tag"], field["rest"] or ""
-    codes = re.findall(f"(?:{MARK})([0-9A-Za-z])", rest)
-    coded = bool(re.match(MARK, rest))
-    if "093" <= tag <= "098" and coded:
-        return "aleph"
-    if tag in ("075", "079") and coded:
-        return "marc-text"
-    if not NAME_TAG.fullmatch(tag) or not rest:
-        return None
-    if not coded:
-        return "marc-text" if field["indicators"] else "pica3"
     if re.match(r"\$[TUL].*%%", rest):
         return "pica3"
-    if "a" in codes:
-        return "marc-text"
-    return "aleph" if any(to_marc("aleph", tag).get(code) == "a" for code in codes) else None
+    if re.match(MARK, rest):
+        return vote_by_codes(tag, re.findall(f"(?:{MARK})([0-9A-Za-z])", rest))
+    if NAME_TAG.fullmatch(tag) and rest:
+        return "marc-text" if field["indicators"] else "pica3"
+    return None

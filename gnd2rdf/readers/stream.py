@@ -4,11 +4,13 @@ import codecs
 import io
 import lzma
 import tarfile
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from typing import IO, Any, Self
 
+from gnd2rdf.errors import InputError
 from gnd2rdf.readers.batch import RECORD_LIMIT, TOO_LARGE, Unreadable
 
 HEAD_SIZE = 65536
@@ -23,7 +25,7 @@ codecs.register_error("gnd2rdf-mark", lambda error: ("\udcff", getattr(error, "e
 class Stream:
     """Blocks of bytes. `fault` says why they ended early, once they have."""
 
-    def __init__(self, read: Callable[[int], bytes], below: Self | None = None) -> None:
+    def __init__(self, read: Callable[[int], bytes], below: "Stream | None" = None) -> None:
         self._read = read
         self._below = below
         self._fault = ""
@@ -31,7 +33,7 @@ class Stream:
         self._ahead = b""
 
     @classmethod
-    def of(cls, file: IO[bytes] | io.BufferedIOBase, below: Self | None = None) -> Self:
+    def of(cls, file: IO[bytes] | io.BufferedIOBase, below: "Stream | None" = None) -> Self:
         # Unlike read, read1 hands over what it has decompressed before it meets damage.
         return cls(getattr(file, "read1", file.read), below)
 
@@ -117,6 +119,36 @@ class Stream:
         for number, (_, line) in enumerate(self.split(end), 1):
             # An oversized line is passed on as one, for its record to be refused.
             yield number, b"?" * (RECORD_LIMIT + 1) if line is None else line.rstrip(b"\r\n")
+
+
+class Spool:
+    """A stream that can be read more than once. It is copied to disk only as far as it is read."""
+
+    def __init__(self, source: Stream, name: str) -> None:
+        self.name = name
+        self._source = source
+        self._file = tempfile.SpooledTemporaryFile(RECORD_LIMIT)  # noqa: SIM115
+
+    def stream(self) -> Stream:
+        at = 0
+
+        def read(size: int) -> bytes:
+            nonlocal at
+            try:
+                self._file.seek(at)
+                block = self._file.read(size)
+                if not block:
+                    block = self._source.take(size)
+                    self._file.write(block)
+            except OSError as error:
+                raise InputError(f"{self.name}: no temporary copy: {error.strerror}") from None
+            at += len(block)
+            return block
+
+        return Stream(read, self._source)
+
+    def close(self) -> None:
+        self._file.close()
 
 
 class _Raw(io.RawIOBase):

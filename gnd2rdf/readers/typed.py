@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Container, Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
-from gnd2rdf.readers.batch import Reading, excerpt
-from gnd2rdf.readers.concordance import rows_by_tag
+from gnd2rdf.readers.batch import Reading
+from gnd2rdf.readers.concordance import NAME_TAG, rows_by_tag, to_marc
 from gnd2rdf.readers.lines import Layout, Line, field_lines
 from gnd2rdf.readers.marc import blanks
+from gnd2rdf.readers.marks import MARK, first_mark, split_subfields
 
-MARK = r"\$\$|[$ƒ‡ǂ|]"
 _INDICATOR = r"[0-9#_\\□␣^]"
 _CODED = re.compile(
     rf"(?P<tag>\d{{3}}|[A-Z]{{3}})(?P<indicators> *(?:{_INDICATOR} *){{0,2}})(?:L +)?"
@@ -40,6 +41,7 @@ def match_field(text: str) -> re.Match[str] | None:
     return match if match and (match["indicators"] or match["tag"] in _known_tags()) else None
 
 
+@cache
 def _known_tags() -> Container[str]:
     return rows_by_tag("aleph").keys() | rows_by_tag("marc").keys()
 
@@ -68,13 +70,13 @@ def typed_fields(data: bytes, reading: Reading) -> Iterator[TypedField]:
             if match.re is _CONTROL:
                 yield TypedField(tag, "  ", [("", rest)], "", line)
                 continue
-            found = re.search(f"(?:^|(?<= ))(?:{MARK})(?=[0-9A-Za-z])", rest)
-            mark = found[0] if found else "$"
-            parts = split_subfields(rest, mark, reading, line.number)
-            yield TypedField(tag, _indicators(tag, match["indicators"]), parts, mark, line)
+            mark = first_mark(rest)
+            tell = partial(reading.notice, line=line.number)
+            parts = split_subfields(rest, mark, tell, bool(NAME_TAG.fullmatch(tag)))
+            yield TypedField(tag, read_indicators(tag, match["indicators"]), parts, mark, line)
 
 
-def _indicators(tag: str, typed: str) -> str:
+def read_indicators(tag: str, typed: str) -> str:
     """Where a blank is typed as a space, the tag or the column tells which indicator is given."""
     signs = typed.replace(" ", "")
     if len(signs) != 1:
@@ -87,46 +89,14 @@ def _indicators(tag: str, typed: str) -> str:
     return blanks(" " + signs if second else signs + " ")
 
 
-def split_subfields(text: str, mark: str, reading: Reading, line: int) -> list[tuple[str, str]]:
-    """Only a single `$` or `|` can also be part of a name; the field's own style decides."""
-    spaced = bool(re.match(rf"{re.escape(mark)}\w ", text)) or not text.startswith(mark)
-    parts = []
-    code, start = "", 0
-    # Among single marks, $$ is a dollar sign unless it stands apart as Alma's mark does.
-    pattern = r"(?:(?<= )\$(?=\$\w ))?\$([0-9A-Za-z])|\$\$" if mark == "$" else None
-    for found in re.finditer(pattern or f"{re.escape(mark)}([0-9A-Za-z])", text):
-        if not found[1]:
-            continue
-        if mark in "$|" and found.start() and _is_literal(text, found, spaced):
-            word = text[: found.start()].rpartition(" ")[2] + text[found.start() :].split()[0]
-            reading.notice(
-                f"the {mark} in {excerpt(word)} is read as text; to open a subfield, put "
-                "spaces around its code",
-                line,
-            )
-            continue
-        parts.append((code, text[start : found.start()]))
-        code, start = found[1], found.end()
-    parts.append((code, text[start:]))
-    if mark == "$":
-        parts = [(code, value.replace("$$", "$")) for code, value in parts]
-    return [
-        (code, value.strip().replace("{dollar}", "$"))
-        for code, value in parts
-        if code or value.strip()
-    ]
-
-
-def _is_literal(text: str, found: re.Match[str], spaced: bool) -> bool:
-    code, before = found[1], text[found.start() - 1]
-    after = text[found.end() : found.end() + 40]
-    if code.isdigit() and re.match(r"[\d.,]", after):
-        # A sum of money, unless the code takes numbers.
-        return code not in "029" or (spaced and code != "0")
-    if not spaced or not after or after[0] in " $":
-        return False
-    if before == " ":
-        return False
-    if code.isupper():
-        return code not in "ULXZ" or (after[:2].isalpha() and after[:2].isupper())
-    return code.isalpha() and (after[0].islower() or not after[0].isalnum())
+def vote_by_codes(tag: str, codes: list[str]) -> str | None:
+    """Whether a field can only be Aleph's or only MARC's."""
+    if "093" <= tag <= "098":
+        return "aleph"
+    if tag in ("075", "079"):
+        return "marc-text"
+    if not NAME_TAG.fullmatch(tag):
+        return None
+    if "a" in codes:
+        return "marc-text"
+    return "aleph" if any(to_marc("aleph", tag).get(code) == "a" for code in codes) else None

@@ -26,7 +26,7 @@ _MARKUP = re.compile(
 )
 # SRU and OAI-PMH call their wrappers "record" too; only the real one opens with a field.
 _FIRST_FIELD = re.compile(
-    rb"(?:[^<]|<!--.*?-->)*+<(?:[\w.-]+:)?(?:leader|controlfield|datafield)\b", re.DOTALL
+    rb"(?:[^<]|<!--.*?-->)*+<(?:[\w.-]+:)?(?:leader|controlfield|datafield|global)\b", re.DOTALL
 )
 _RECORD_TAG = re.compile(rb"<(/?)(?:[\w.-]+:)?record(?:\s[^<>]*)?>")
 _LOOKAHEAD = 16384

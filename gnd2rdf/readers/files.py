@@ -1,0 +1,116 @@
+"""One file into batches: its encoding, its notation, and how it ends."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple, cast
+
+from gnd2rdf.errors import InputError
+from gnd2rdf.readers import encoding
+from gnd2rdf.readers.batch import Batch, Entry, ReadOptions, Unreadable, gather
+from gnd2rdf.readers.notations import READERS
+from gnd2rdf.readers.recognise import recognise, refuse_foreign
+from gnd2rdf.readers.sources import Input
+from gnd2rdf.readers.stream import Stream
+from gnd2rdf.record import Position, Problem, Record
+
+_COMPANION = re.compile(
+    r"(?i)(?:read_?me|lies_?mich|licen[cs]e|copying|notice|changelog|sources|manifest|checksums?"
+    r"|(?:md5|sha\d*)sums?)\b.*|.*\.(?:md|rst|md5|sha\d*|sig|asc|log)"
+)
+# These say where they end, so that one with no records is an answer and no mistake.
+_MAY_BE_EMPTY = ("marcxml", "picaxml", "marcjson", "picajson", "rdf")
+_HELD_NOTICES = 100
+
+
+class Content(NamedTuple):
+    name: str
+    stream: Stream
+    notation: str
+    encoding: str | None
+    skipped: int
+    """The size of a byte order mark that was taken off the stream."""
+
+
+def identify(found: Input, options: ReadOptions) -> Content:
+    """Raises Unreadable for a file that is refused as a whole."""
+    if isinstance(found.content, str):
+        raise Unreadable(found.content)
+    stream, charset, skipped = encoding.settle(found.content, options.encoding)
+    try:
+        refuse_foreign(stream.head())
+        notation = options.notation or recognise(stream.head())
+    except Unreadable as error:
+        raise Unreadable(stream.fault or error.reason) from None
+    if notation == "rdf" and not options.rdf:
+        raise Unreadable("it is RDF, and this command reads MARC, PICA or Aleph records")
+    return Content(found.name, stream, notation, charset, skipped)
+
+
+def batches_of(content: Content, options: ReadOptions) -> Iterator[Batch]:
+    """Raises Unreadable if the file ends before its first record."""
+    for entries in gather(_entries(content)):
+        yield Batch(content.name, entries, content.notation, content.encoding, options.dialect)
+
+
+def refusal(found: Input, error: Unreadable) -> Batch:
+    """A refused file ends the run if the user named it, and is reported otherwise."""
+    position = Position(found.name, None, error.line)
+    if found.named:
+        raise InputError(f"{position}: {error.reason}") from None
+    if _COMPANION.fullmatch(os.path.basename(found.name)):
+        return Batch(found.name, [Problem("notice", position, "it holds no records; ignored")])
+    return Batch(found.name, [Problem("damaged", position, error.reason)])
+
+
+def _cut(content: Content) -> Iterator[Entry]:
+    if content.notation == "rdf":
+        from gnd2rdf.readers.rdf import read_rdf
+
+        return read_rdf(cast(BinaryIO, content.stream.as_file()), content.name)
+    return READERS[content.notation].cut(content.stream, content.name, content.skipped)
+
+
+def _entries(content: Content) -> Iterator[Entry]:
+    # The last record is held back until it is known whether the file broke off within it.
+    last: Entry | None = None
+    notices: list[Problem] = []
+    ending = None
+    try:
+        for entry in _cut(content):
+            if isinstance(entry, Problem) and entry.kind == "notice":
+                if len(notices) < _HELD_NOTICES:
+                    notices.append(entry)
+                continue
+            if last is not None:
+                yield last
+            if notices:
+                yield from notices
+                notices.clear()
+            last = entry
+    except Unreadable as error:
+        ending = error
+    place = Position(content.name, None, ending and ending.line)
+    if content.stream.fault:
+        if last and not isinstance(last, (Record, Problem)) and not _is_closed(content, last[3]):
+            yield Problem("damaged", Position(content.name, *last[:3]), content.stream.fault)
+            return
+        ending = Unreadable(content.stream.fault, place.line)
+    if last is not None:
+        yield last
+        yield from notices
+        if ending:
+            yield Problem("damaged", place, ending.reason)
+    elif ending:
+        raise ending
+    elif content.notation in _MAY_BE_EMPTY:
+        yield from notices or [Problem("notice", place, "it holds no records")]
+    else:
+        raise Unreadable(f"it holds no records in the notation {content.notation}")
+
+
+def _is_closed(content: Content, record: bytes) -> bool:
+    """Whether a record shows by itself that it is whole."""
+    if content.notation.endswith("json"):
+        return re.search(rb"(?:\]\s*[\]}]|\"\s*\}\s*\n)[\s,\]]*\Z", record[-200:]) is not None
+    return content.notation.endswith("xml") or record.endswith((b"\x1d", b"\x1e\n", b"\x1e\r\n"))
