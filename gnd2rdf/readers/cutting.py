@@ -14,7 +14,7 @@ from gnd2rdf.readers.batch import Batch, NoAuthority, ReadOptions, Unreadable, g
 from gnd2rdf.readers.encoding import check_name
 from gnd2rdf.readers.files import Content, batches_of, identify, refusal
 from gnd2rdf.readers.links import PICA_NOTATIONS, LinkIndex
-from gnd2rdf.readers.marc import from_pymarc, require_authority
+from gnd2rdf.readers.marc.fields import from_pymarc, require_authority
 from gnd2rdf.readers.notations import NOTATIONS
 from gnd2rdf.readers.sources import STDIN, Input, check_exists, open_file, open_path, standard_input
 from gnd2rdf.readers.stream import Spool, Stream

@@ -109,7 +109,7 @@ def decode(data: bytes, reading: Reading) -> str:
     """The text of one record."""
     encoding = reading.batch.encoding
     if encoding == MARC8:
-        from gnd2rdf.readers.marc8 import from_marc8
+        from gnd2rdf.readers.marc.marc8 import from_marc8
 
         return from_marc8(data)
     try:

@@ -6,7 +6,7 @@ from functools import cache
 
 from gnd2rdf.readers.batch import Reading, Unreadable
 from gnd2rdf.readers.concordance import NAME_TAG, FieldRow, row_for, typed_code
-from gnd2rdf.readers.lines import Line
+from gnd2rdf.readers.syntax.lines import Line
 from gnd2rdf.record import Record, is_control, join_body
 from gnd2rdf.tables import table
 
@@ -147,7 +147,7 @@ class Export:
         for draft in self.drafts:
             if not NAME_TAG.fullmatch(draft.tag):
                 continue
-            first, second = draft.indicators
+            first, second = draft.indicators[0], draft.indicators[1]
             if draft.tag[0] in "14" and not draft.values("t"):
                 if draft.tag[1:] == "00" and "pif" in codes and first == "0":
                     first = "3"

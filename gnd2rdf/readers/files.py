@@ -90,7 +90,7 @@ def _entries(content: Content) -> Iterator[Entry]:
             last = entry
     except Unreadable as error:
         ending = error
-    place = Position(content.name, None, ending and ending.line)
+    place = Position(content.name, None, ending.line if ending else None)
     if content.stream.fault:
         if last and not isinstance(last, (Record, Problem)) and not _is_closed(content, last[3]):
             yield Problem("damaged", Position(content.name, *last[:3]), content.stream.fault)

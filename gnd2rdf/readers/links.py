@@ -82,9 +82,10 @@ def _pairs(batch: Batch) -> Iterator[Pair]:
     unparsed = []
     for entry in batch.entries:
         # Normalised PICA+ comes in whole dumps, which would take too long to parse twice.
-        if batch.notation == "pica" and type(entry) is tuple and (own := _OWN.search(entry[3])):
+        data = b"" if isinstance(entry, (Record, Problem)) else entry[3]
+        if batch.notation == "pica" and (own := _OWN.search(data)):
             yield own[1].decode().upper(), own[2].decode(), True
-            for internal, number in _EXPANDED.findall(entry[3]):
+            for internal, number in _EXPANDED.findall(data):
                 yield internal.decode().upper(), number.decode(), False
         else:
             unparsed.append(entry)

@@ -3,23 +3,12 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from gnd2rdf.readers import (
-    aleph,
-    alephseq,
-    iso2709,
-    jsoncut,
-    jsonrecords,
-    lines,
-    marctext,
-    marcxml,
-    mrk,
-    pica,
-    pica3,
-    typed,
-    xmlcut,
-)
+from gnd2rdf.readers.aleph import guides, sequential
 from gnd2rdf.readers.batch import Entry, Reading
+from gnd2rdf.readers.marc import iso2709, marcjson, marctext, marcxml, mrk
+from gnd2rdf.readers.pica import pica3, picajson, plus
 from gnd2rdf.readers.stream import Stream
+from gnd2rdf.readers.syntax import jsoncut, lines, typed, xmlcut
 from gnd2rdf.record import Record
 
 Cutter = Callable[[Stream, str, int], Iterator[Entry]]
@@ -36,7 +25,7 @@ def _by_lines(layout: lines.Layout) -> Cutter:
 
 
 def _parse_picaxml(data: bytes, reading: Reading) -> Record:
-    from gnd2rdf.readers import picaxml  # brings lxml with it
+    from gnd2rdf.readers.pica import picaxml  # brings lxml with it
 
     return picaxml.parse(data, reading)
 
@@ -44,15 +33,15 @@ def _parse_picaxml(data: bytes, reading: Reading) -> Record:
 READERS = {
     "marc": Notation(iso2709.cut, iso2709.parse),
     "marcxml": Notation(xmlcut.cut, marcxml.parse),
-    "marcjson": Notation(jsoncut.cut_marc, jsonrecords.parse_marc),
+    "marcjson": Notation(jsoncut.cut_marc, marcjson.parse),
     "mrk": Notation(_by_lines(mrk.LAYOUT), mrk.parse),
     "marc-text": Notation(_by_lines(typed.LAYOUT), marctext.parse),
-    "aleph": Notation(_by_lines(typed.LAYOUT), aleph.parse),
-    "alephseq": Notation(alephseq.cut, alephseq.parse),
-    "pica": Notation(pica.cut, pica.parse),
+    "aleph": Notation(_by_lines(typed.LAYOUT), guides.parse),
+    "alephseq": Notation(sequential.cut, sequential.parse),
+    "pica": Notation(plus.cut, plus.parse),
     "pica3": Notation(_by_lines(pica3.LAYOUT), pica3.parse),
     "picaxml": Notation(xmlcut.cut, _parse_picaxml),
-    "picajson": Notation(jsoncut.cut_pica, jsonrecords.parse_pica),
+    "picajson": Notation(jsoncut.cut_pica, picajson.parse),
 }
 
 NOTATIONS = (*READERS, "rdf")

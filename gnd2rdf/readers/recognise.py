@@ -2,14 +2,14 @@
 
 import re
 
-from gnd2rdf.readers import iso2709
 from gnd2rdf.readers.batch import Unreadable, excerpt
 from gnd2rdf.readers.concordance import NAME_TAG
-from gnd2rdf.readers.lines import preview, tidy
-from gnd2rdf.readers.marks import MARK
-from gnd2rdf.readers.picafields import TAG as PICA_TAG
-from gnd2rdf.readers.typed import match_field, vote_by_codes
-from gnd2rdf.readers.xmlcut import ENTITIES
+from gnd2rdf.readers.marc import iso2709
+from gnd2rdf.readers.pica.fields import TAG as PICA_TAG
+from gnd2rdf.readers.syntax.lines import preview, tidy
+from gnd2rdf.readers.syntax.marks import MARK
+from gnd2rdf.readers.syntax.typed import match_field, vote_by_codes
+from gnd2rdf.readers.syntax.xmlcut import ENTITIES
 
 _FOREIGN = {
     b"%PDF-": "a PDF document; export the records, or paste them into a text file",
@@ -28,6 +28,7 @@ _COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
 _ROOT = re.compile(r"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)[\s>/]")
 _XML_START = re.compile(r"^\s*<(?:\?xml|(?:[\w.-]+:)?(?:collection|record|OAI-PMH)\b)", re.M)
 _XML_FIELD = re.compile(r"""(?:<|&lt;)(?:[\w.-]+:)?(?:(leader|controlfield)|datafield)\b([^>]*)""")
+_PAYLOAD = re.compile(r"<(?:[\w.-]+:)?(?:metadata|recordData)>\s*<([\w:.-]+)")
 _ENVELOPES = ("collection", "record", "records", "OAI-PMH", "searchRetrieveResponse", "diagnostics")
 _TURTLE = re.compile(
     r"(?:\s|#[^\n]*\n)*+(?:@prefix\s|@base\s|(?i:prefix)\s+[\w.-]*:|(?i:base)\s+<"
@@ -92,13 +93,11 @@ def _xml_notation(text: str) -> str:
         return "picaxml" if is_pica else "marcxml"
     if "ppxml" in text:
         return "picaxml"
-    if other := re.search(
-        r"<(?:[\w.-]+:)?(?:metadata|recordData)>\s*<(?![\w.:-]*diagn)([\w:.-]+)", text
-    ):
-        if not other[1].endswith(("record", "collection")):
-            raise Unreadable(
-                f"its records are <{other[1]}>, not MARCXML; ask the service for MARC21-xml"
-            )
+    payload = _PAYLOAD.search(text)
+    if payload and not payload[1].endswith(("record", "collection", "diagnostic", "diagnostics")):
+        raise Unreadable(
+            f"its records are <{payload[1]}>, not MARCXML; ask the service for MARC21-xml"
+        )
     if name in _ENVELOPES or not root or text.count("<") > 64:
         return "marcxml"
     raise Unreadable(f"it is XML with the root <{name}>, and holds no MARC or PICA records")

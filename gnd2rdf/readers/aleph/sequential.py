@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from gnd2rdf.readers import aleph, marctext
+from gnd2rdf.readers.aleph import guides
 from gnd2rdf.readers.batch import Entry, NoAuthority, Reading, Unreadable, excerpt
-from gnd2rdf.readers.lines import Block, Line, entries_of, field_lines, preview, tidy
-from gnd2rdf.readers.marks import first_mark, split_subfields
+from gnd2rdf.readers.marc import marctext
 from gnd2rdf.readers.stream import Stream
-from gnd2rdf.readers.typed import TypedField, read_indicators, vote_by_codes
+from gnd2rdf.readers.syntax.lines import Block, Line, entries_of, field_lines, preview, tidy
+from gnd2rdf.readers.syntax.marks import first_mark, split_subfields
+from gnd2rdf.readers.syntax.typed import TypedField, read_indicators, vote_by_codes
 from gnd2rdf.record import Record
 
 FIELD = re.compile(r"(\d{9}) +([0-9A-Z]{3})([^$]{0,2}?) +[A-Z](?: +(.*)|$)", re.DOTALL | re.ASCII)
@@ -53,7 +54,7 @@ def parse(data: bytes, reading: Reading) -> Record:
     fields = list(_fields(data, reading))
     votes = [vote_by_codes(field.tag, [code for code, _ in field.parts]) for field in fields]
     if votes.count("aleph") >= max(votes.count("marc-text"), 1):
-        return aleph.as_record(fields, reading, "alephseq")
+        return guides.as_record(fields, reading, "alephseq")
     return marctext.as_record(fields, reading, "marc-text", None)
 
 

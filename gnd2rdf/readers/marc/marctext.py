@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from gnd2rdf.readers.batch import Reading
-from gnd2rdf.readers.marc import blanks, control_field, data_field, require_authority
-from gnd2rdf.readers.typed import TypedField, typed_fields
+from gnd2rdf.readers.marc.fields import blanks, control_field, data_field, require_authority
+from gnd2rdf.readers.syntax.typed import TypedField, typed_fields
 from gnd2rdf.record import Dialect, Record, is_control
 
 

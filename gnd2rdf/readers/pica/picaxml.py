@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from gnd2rdf.readers import xmlrecord as xml
 from gnd2rdf.readers.batch import Reading
 from gnd2rdf.readers.encoding import decode
-from gnd2rdf.readers.picafields import PicaField, pica_field
-from gnd2rdf.readers.picarecord import as_record
+from gnd2rdf.readers.pica.fields import PicaField, pica_field
+from gnd2rdf.readers.pica.record import as_record
+from gnd2rdf.readers.syntax import xmlrecord as xml
 from gnd2rdf.record import Record
 
 

@@ -7,12 +7,12 @@ from functools import partial
 from gnd2rdf.readers.batch import NoAuthority, Reading
 from gnd2rdf.readers.concordance import NAME_TAG, FieldRow, rows_by_tag
 from gnd2rdf.readers.export import Parts
-from gnd2rdf.readers.lines import Layout, Line, field_lines
-from gnd2rdf.readers.marks import split_subfields
-from gnd2rdf.readers.pica import STATUS_LINE
-from gnd2rdf.readers.picafields import PicaField
-from gnd2rdf.readers.picanames import split_person
-from gnd2rdf.readers.picarecord import as_record
+from gnd2rdf.readers.pica.fields import PicaField
+from gnd2rdf.readers.pica.names import split_person
+from gnd2rdf.readers.pica.plus import STATUS_LINE
+from gnd2rdf.readers.pica.record import as_record
+from gnd2rdf.readers.syntax.lines import Layout, Line, field_lines
+from gnd2rdf.readers.syntax.marks import split_subfields
 from gnd2rdf.record import Record
 
 _FIELD = re.compile(r"(\d{3}|0500)(?: +|$|(?=[$!]))(.*)", re.DOTALL | re.ASCII)

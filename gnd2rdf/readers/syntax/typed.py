@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from gnd2rdf.readers.batch import Reading
 from gnd2rdf.readers.concordance import NAME_TAG, rows_by_tag, to_marc
-from gnd2rdf.readers.lines import Layout, Line, field_lines
-from gnd2rdf.readers.marc import blanks
-from gnd2rdf.readers.marks import MARK, first_mark, split_subfields
+from gnd2rdf.readers.marc.fields import blanks
+from gnd2rdf.readers.syntax.lines import Layout, Line, field_lines
+from gnd2rdf.readers.syntax.marks import MARK, first_mark, split_subfields
 
 _INDICATOR = r"[0-9#_\\□␣^]"
 _CODED = re.compile(

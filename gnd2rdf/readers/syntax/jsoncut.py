@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from itertools import accumulate
+from typing import Any
 
 from gnd2rdf.readers.batch import (
     NESTING_LIMIT,
@@ -129,4 +130,11 @@ def load(data: bytes, reading: Reading) -> object:
     ):
         place = Position(reading.position.file, None, line + text.count("\n", 0, end))
         reading.notices.append(Problem("damaged", place, f"after this line, {_LOST} or cut off"))
+    return value
+
+
+def expect(value: object, kind: type, what: str) -> Any:
+    if not isinstance(value, kind):
+        names: dict[type, str] = {dict: "object", list: "array", str: "string"}
+        raise Unreadable(f"{what} is not a JSON {names[kind]}")
     return value

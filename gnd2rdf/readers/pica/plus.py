@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from gnd2rdf.readers import lines
 from gnd2rdf.readers.batch import RECORD_LIMIT, TOO_LARGE, Entry, Reading, Unreadable, excerpt
 from gnd2rdf.readers.concordance import NAME_TAG, rows_by_tag
 from gnd2rdf.readers.encoding import decode
-from gnd2rdf.readers.marks import MARK, first_mark, split_subfields
-from gnd2rdf.readers.picafields import TAG, PicaField, pica_field
-from gnd2rdf.readers.picarecord import as_record
+from gnd2rdf.readers.pica.fields import TAG, PicaField, pica_field
+from gnd2rdf.readers.pica.record import as_record
 from gnd2rdf.readers.stream import Stream
+from gnd2rdf.readers.syntax import lines
+from gnd2rdf.readers.syntax.marks import MARK, first_mark, split_subfields
 from gnd2rdf.record import Position, Problem, Record
 
 STATUS_LINE = re.compile(r"Eingabe: *\w*:\d")

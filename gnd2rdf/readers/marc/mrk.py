@@ -7,10 +7,10 @@ from functools import cache, partial
 
 from gnd2rdf.readers.batch import Reading, Unreadable, excerpt
 from gnd2rdf.readers.concordance import NAME_TAG
-from gnd2rdf.readers.lines import Layout, field_lines
-from gnd2rdf.readers.marctext import as_record
-from gnd2rdf.readers.marks import MARK, split_subfields
-from gnd2rdf.readers.typed import TypedField, read_indicators
+from gnd2rdf.readers.marc.marctext import as_record
+from gnd2rdf.readers.syntax.lines import Layout, field_lines
+from gnd2rdf.readers.syntax.marks import MARK, split_subfields
+from gnd2rdf.readers.syntax.typed import TypedField, read_indicators
 from gnd2rdf.record import Record, is_control
 from gnd2rdf.tables import table
 

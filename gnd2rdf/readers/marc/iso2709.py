@@ -8,7 +8,7 @@ from operator import itemgetter
 
 from gnd2rdf.readers.batch import TOO_LARGE, Entry, Reading, Unreadable, excerpt
 from gnd2rdf.readers.encoding import bad_bytes, decode, is_mostly_utf8
-from gnd2rdf.readers.marc import control_field, require_authority
+from gnd2rdf.readers.marc.fields import control_field, require_authority
 from gnd2rdf.readers.stream import Stream
 from gnd2rdf.record import SUBFIELD, Field, Position, Problem, Record, is_control
 
@@ -161,7 +161,7 @@ def _decode(leader: bytes, content: bytes, reading: Reading) -> str:
         error = caught
     # Files are joined from many sources, so a record may be MARC-8 among UTF-8.
     if not is_mostly_utf8(content) and (encoding is None or leader[9:10] != b"a"):
-        from gnd2rdf.readers.marc8 import guess
+        from gnd2rdf.readers.marc.marc8 import guess
 
         if guessed := guess(content, leader[9:10] != b"a", reading):
             return guessed

@@ -7,7 +7,7 @@ from typing import NamedTuple, overload
 
 from gnd2rdf.readers.batch import Reading
 from gnd2rdf.readers.encoding import decode
-from gnd2rdf.readers.marc import control_field, data_field, require_authority
+from gnd2rdf.readers.marc.fields import control_field, data_field, require_authority
 from gnd2rdf.record import SUBFIELD, Field, Record
 
 _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r"))
@@ -119,7 +119,7 @@ def _unescape(text: str) -> str:
 
 
 def read_tree(text: str, line: int) -> tuple[str, list[Field], list[int]]:
-    from gnd2rdf.readers import xmlrecord as xml
+    from gnd2rdf.readers.syntax import xmlrecord as xml
 
     leader = ""
     fields, lines = [], []

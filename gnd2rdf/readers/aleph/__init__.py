@@ -1,0 +1,1 @@
+"""The GND's format in Aleph."""

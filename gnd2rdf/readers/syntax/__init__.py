@@ -1,0 +1,1 @@
+"""Syntax that several notations share: lines, subfield marks, XML and JSON."""
