@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,3 +13,23 @@ def reference():
     if not folder:
         pytest.skip("GND2RDF_REFERENCE is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def run():
+    """Run the command line in a process of its own; output comes back as text."""
+
+    def run(*arguments, input=None, **options):
+        data = input.encode() if isinstance(input, str) else input or b""
+        done = subprocess.run(
+            [sys.executable, "-m", "gnd2rdf", *map(str, arguments)],
+            input=data,
+            capture_output=True,
+            timeout=300,
+            **options,
+        )
+        done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run

@@ -1,0 +1,171 @@
+"""Bring a record into one form: NFC, one kind of non-sorting mark, and current GND MARC."""
+
+import re
+from typing import NamedTuple
+from unicodedata import normalize
+from zlib import crc32
+
+from gnd2rdf.mapping.codes import code_list
+from gnd2rdf.mapping.numbers import number_in_uri
+from gnd2rdf.record import (
+    NONSORT_END,
+    NONSORT_START,
+    SUBFIELD,
+    Field,
+    Record,
+    all_values,
+    first_value,
+    join_body,
+    subfields,
+)
+
+_RENAMED = {"679": "677", "692": "672"}
+_DDC = ("083", "089")
+_PRINTABLE = bytes(range(32, 256)) + b"\t\n\x1e\x1f"
+# No RDF/XML can hold these, so every format shows them as Unicode's control pictures.
+_PICTURES = {code: 0x2400 + code for code in range(30) if code not in (9, 10)} | {
+    0x1E: 0x241E,
+    **dict.fromkeys([0xFFFE, 0xFFFF, *range(0xD800, 0xE000)], 0xFFFD),
+}
+_OLD_PREFIX = re.compile("\x1f9[45gnps]:")
+_PREFIXED = re.compile("\x1f9[A-Za-z45]:")
+_COMPOSED_CODE = re.compile("\x1f[^\x00-\x7f]")
+_BRACKETS = re.compile("<<|>>|[<>]")
+_LINKAGE = re.compile(r"([1457])(\d\d)-\d+(?:/([A-Z][a-z]{3}))?")
+
+
+class Current(NamedTuple):
+    fields: list[Field]
+    gnd: bool
+    checksum: int
+    """Tells two revisions of one number apart."""
+    sources: list[int]
+    """For each field added after those read, the index of the field it came from."""
+
+
+def to_current(record: Record) -> Current:
+    """The record's fields in their order, followed by those that old exports fold into 079."""
+    tags = [tag for tag, _ in record.fields]
+    bodies = [body if body.isascii() else _compose(body) for _, body in record.fields]
+    text = "\x1e".join(bodies)
+    encoded = text.encode("utf-8", "surrogatepass")
+    if (
+        encoded.translate(None, _PRINTABLE)
+        or text.count("\x1e") >= len(bodies)
+        or ((b"\xef" in encoded or b"\xed" in encoded) and text != text.translate(_PICTURES))
+    ):
+        bodies = [body.replace("\r\n", "\n").translate(_PICTURES) for body in bodies]
+    if "<" in text or ">" in text:
+        bodies = list(map(_mark_nonsorting, tags, bodies))
+    gnd = record.dialect == "gnd" if record.dialect else _is_gnd(tags, bodies, text)
+    sources = _modernise(tags, bodies, text) if gnd else []
+    return Current(list(zip(tags, bodies, strict=True)), gnd, crc32(encoded), sources)
+
+
+def _compose(body: str) -> str:
+    composed = normalize("NFC", body)
+    if _COMPOSED_CODE.search(composed):
+        # A value that opens with a combining mark must not melt into its subfield code.
+        parts = [(code, normalize("NFC", value)) for code, value in subfields(body)]
+        return join_body(body.partition(SUBFIELD)[0], parts)
+    return composed
+
+
+def _mark_nonsorting(tag: str, body: str) -> str:
+    if ("<<" not in body and ">>" not in body) or (tag[:1] in "069" and tag not in ("672", "692")):
+        return body
+    parts = [(code, value if code == "9" else _marks(value)) for code, value in subfields(body)]
+    return join_body(body.partition(SUBFIELD)[0], parts)
+
+
+def _marks(value: str) -> str:
+    depth = 0
+
+    def replace(match: re.Match[str]) -> str:
+        nonlocal depth
+        bracket = match[0]
+        if bracket == "<<":
+            return NONSORT_START
+        if bracket == ">>" and depth < 2:  # otherwise it closes "<A <B>>"
+            return NONSORT_END
+        depth = depth + 1 if bracket == "<" else max(depth - len(bracket), 0)
+        return bracket
+
+    return _BRACKETS.sub(replace, value)
+
+
+def _is_gnd(tags: list[str], bodies: list[str], text: str) -> bool:
+    if "079" in tags or "\x1f2gndgen" in text or _PREFIXED.search(text):
+        return True
+    codes = code_list("relation")
+    return any(
+        (tag == "035" and "\x1fa(DE-588)" in body)
+        or (tag == "024" and number_in_uri(first_value(body, "a")) and _is_dnb(tags, bodies))
+        or (tag[:1] in "45" and not codes.isdisjoint(all_values(body, "4")))
+        for tag, body in zip(tags, bodies, strict=True)
+    )
+
+
+def _is_dnb(tags: list[str], bodies: list[str]) -> bool:
+    """Other files cite GND numbers in 024 too."""
+    return "003" in tags and bodies[tags.index("003")] in ("DE-101", "DE-588")
+
+
+def _modernise(tags: list[str], bodies: list[str], text: str) -> list[int]:
+    if "679" in tags or "692" in tags:
+        tags[:] = [_RENAMED.get(tag, tag) for tag in tags]
+    if _OLD_PREFIX.search(text) or "382" in tags:
+        bodies[:] = map(_drop_prefixes, tags, bodies)
+    if "880" in tags:
+        _unfold_scripts(tags, bodies)
+    if "079" not in tags:
+        return []
+    index = tags.index("079")
+    body = bodies[index]
+    if "\x1fb" not in body and "\x1fc" not in body and "\x1fv" not in body:
+        return []
+    added = _unfold_079(index, tags, bodies)
+    return [index] * added
+
+
+def _drop_prefixes(tag: str, body: str) -> str:
+    if "\x1f9" in body:
+        for code in "45npsv" if tag == "382" else "45" if tag in _DDC else "45g":
+            body = body.replace(f"\x1f9{code}:", SUBFIELD + code)
+    return body
+
+
+def _unfold_scripts(tags: list[str], bodies: list[str]) -> None:
+    """K10plus moves names in other scripts to 880, where GND has `$9 U:`."""
+    for index, (tag, body) in enumerate(zip(tags, bodies, strict=True)):
+        linkage = first_value(body, "6")
+        link = _LINKAGE.match(linkage) if tag == "880" else None
+        if link or linkage.startswith("880-"):
+            body = body.replace("\x1f6" + linkage, "", 1)
+        if link:
+            tags[index] = link[1].replace("1", "7") + link[2]
+            if link[3] and link[3] != "Latn" and "\x1f9U:" not in body:
+                body += "\x1f9U:" + link[3]
+        bodies[index] = body
+
+
+def _unfold_079(index: int, tags: list[str], bodies: list[str]) -> int:
+    """Move type, level and entity codes to 075 and 042, unless they stand there already."""
+    kept, moved = [], []
+    for code, value in subfields(bodies[index]):
+        if code in ("b", "v") and value:
+            source = "gndgen" if code == "b" else "gndspec"
+            stated = (body for tag, body in zip(tags, bodies, strict=True) if tag == "075")
+            if not any(value in all_values(body, "b") for body in stated):
+                moved.append(("075", f"  \x1fb{value}\x1f2{source}"))
+        # K10plus keeps a letter in $c that is no level.
+        elif code == "c" and (value.isdigit() or value in code_list("level")):
+            if "042" not in tags:
+                moved.append(("042", f"  \x1fagnd{value}"))
+        else:
+            kept.append((code, value))
+    bodies[index] = join_body(bodies[index].partition(SUBFIELD)[0], kept)
+    for tag, body in moved:
+        tags.append(tag)
+        bodies.append(body)
+    return len(moved)

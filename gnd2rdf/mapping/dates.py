@@ -1,0 +1,85 @@
+"""548: dates, at the precision they were entered with."""
+
+import re
+from calendar import monthrange
+
+from gnd2rdf.record import all_values, first_value
+from gnd2rdf.tables import table
+from gnd2rdf.terms import Statements, gndo, literal, term
+
+_CODES = {
+    row["code"]: (gndo(row["whole"]), row["start"] and (gndo(row["start"]), gndo(row["end"])))
+    for row in table("date-codes")
+}
+LIFE = frozenset(map(gndo, ("dateOfBirth", "dateOfDeath", "dateOfBirthAndDeath")))
+_DATE = re.compile(r"(?:([0-9X]{1,2})\.([0-9X]{1,2})\.)?(v?)([0-9X]{1,4})")
+_UDC = re.compile(r"(v?)([0-9]{2})-?")
+_YEAR, _MONTH, _DAY = (term("xsd:" + name) for name in ("gYear", "gYearMonth", "date"))
+
+
+def split_span(text: str) -> tuple[str, str] | None:
+    """Start and end, either of them empty; None for a single date or an approximation."""
+    if text.count("-") != 1 or text.startswith("ca."):
+        return None
+    start, _, end = text.partition("-")
+    return start.strip(), end.strip()
+
+
+def date(kind: str, tag: str, body: str) -> Statements:
+    text = first_value(body, "a").strip()
+    code = next((code for code in map(str.strip, all_values(body, "4")) if code in _CODES), "rela")
+    whole, ends = _CODES[code]
+    if not text:
+        return ()
+    span = split_span(text) if ends else None
+    spell = _life_date if whole in LIFE else _century if code == "datu" else literal
+    if span and ends:
+        return [(key, spell(end)) for key, end in zip(ends, span, strict=True) if end]
+    return ((whole, spell(text)),)
+
+
+def _life_date(text: str) -> str:
+    """Typed where XSD can say it; otherwise in square brackets, as DNB does."""
+    if len(text) == 4 and text.isascii() and text.isdigit() and text != "0000":
+        return f'"{text}"^^{_YEAR}'
+    match = _DATE.fullmatch(text)
+    if match and match[4].isdigit() and (year := int(match[4])):
+        day, month, before_christ = match.group(1, 2, 3)
+        if not month or not (day + month).strip("X"):
+            return f'"{"-" if before_christ else ""}{year:04}"^^{_YEAR}'
+        # Days before the year 1 stay text: Python's dates, and so rdflib, cannot hold them.
+        if not before_christ and month.isdigit() and 1 <= int(month) <= 12:
+            if not day.strip("X"):
+                return f'"{year:04}-{int(month):02}"^^{_MONTH}'
+            if day.isdigit() and 1 <= int(day) <= monthrange(year, int(month))[1]:
+                return f'"{year:04}-{int(month):02}-{int(day):02}"^^{_DAY}'
+    return literal(f"[{text.removeprefix('ca.').strip()}]")
+
+
+def _century(text: str) -> str:
+    """A UDC time code in DNB's words, down to the space after "v. Chr."."""
+    match = _UDC.fullmatch(text)
+    if not match:
+        return literal(text)
+    first = int(match[2]) * 100 + 1
+    if match[1]:
+        return f'"{first + 99} - {first} v. Chr. "'
+    return f'"{first} - {first + 99}{" n. Chr." if first == 1 else ""}"'
+
+
+def precision(value: str) -> int:
+    """Ranks two life dates: day, month, year, text."""
+    return value.index('"', 1) + 100 if value.endswith(">") else 0
+
+
+def day_range(text: str) -> tuple[int, int] | None:
+    """The first and last day a date can mean, as YYYYMMDD, counting down before the year 1."""
+    match = _DATE.fullmatch(text)
+    if not match or not match[4].strip("X"):
+        return None
+    day, month, before_christ, year = match.groups("XX")
+    years = [int(year.replace("X", digit)) for digit in "09"]
+    days = [int(f"{month:0>2}{day:0>2}".replace("X", digit)) for digit in "09"]
+    if before_christ:
+        years = [-years[1], -years[0]]
+    return years[0] * 10_000 + days[0], years[1] * 10_000 + days[1]

@@ -1,0 +1,157 @@
+"""What a record is: its number, type, codes and state."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from hashlib import blake2b
+from typing import Literal
+from urllib.parse import quote
+
+from gnd2rdf.mapping.current import Current
+from gnd2rdf.mapping.entered import entered_parts
+from gnd2rdf.mapping.numbers import is_well_formed, link_target, number_in_uri
+from gnd2rdf.record import Field, all_values, first_value, is_control
+from gnd2rdf.tables import table
+from gnd2rdf.terms import GND
+
+Status = Literal["live", "flagged", "merged", "deleted"]
+
+RECORD_TYPES = {row["type"]: row for row in table("record-types")}
+_TYPE_OF_HEADING = {
+    heading: row["type"]
+    for row in reversed(table("record-types"))
+    for heading in row["headings"].split()
+}
+_TYPE_OF_CODE = {row["code"]: row["record_type"] for row in table("entity-codes")}
+_CONSULTED = frozenset(["001", "003", "005", "024", "035", "040", "075", "682"])
+
+
+@dataclass(slots=True)
+class Identity:
+    id: str
+    """The GND number; without one, `local-` and the record's own number, or `draft-` and a hash."""
+    entity: str
+    """The entity's IRI, without brackets. The record's IRI is that and "/about"."""
+    gnd: bool
+    """The dialect: GND MARC, or plain MARC 21."""
+    number: str | None
+    """The GND number, if the record has a well-formed one."""
+    stated_number: tuple[int, str] | None
+    """The field that gives the GND number, and the number, well-formed or not."""
+    type: str
+    """The record type as stated, or else as the heading implies; "" if neither tells."""
+    kind: str
+    """The type, but "family" for families."""
+    codes: tuple[str, ...]
+    heading: int | None
+    """The index of the first 1XX."""
+    status: Status
+    replaced_by: str | None
+    """The IRI, without brackets, that 682 points to."""
+    changed: str
+    """Field 005; of two revisions, the newer has the greater text."""
+
+
+def type_of_name(tag: str, body: str) -> str:
+    """The record type of the entity that a 1XX, 4XX, 5XX or 7XX names."""
+    if "\x1ft" in body and tag[1:] in ("00", "10", "11"):
+        return "u"
+    # MARC 21 has more kinds of term than the GND: genres, periods, subdivisions.
+    return _TYPE_OF_HEADING.get("1" + tag[1:], "s")
+
+
+def identify(current: Current, leader: str, base_iri: str) -> Identity:
+    fields, gnd = current.fields, current.gnd
+    first: dict[str, str] = {}
+    heading = stated = cited = None
+    record_type = ""
+    codes: tuple[str, ...] = ()
+    for index, (tag, body) in enumerate(fields):
+        if tag in _CONSULTED:
+            if tag == "035":
+                if stated is None and "\x1fa(DE-588)" in body:
+                    stated = index, first_value(body, "a(DE-588)").strip().upper()
+            elif tag == "075":
+                if gnd:
+                    found_type, found_codes = _type_and_codes(body)
+                    record_type = record_type or found_type
+                    codes += found_codes
+            elif tag == "024":
+                cited = cited or (index, body)
+            elif tag not in first:
+                first[tag] = body
+        elif heading is None and "100" <= tag <= "199":
+            heading = index
+    if stated is None and cited and gnd:
+        stated = _number_in_024(fields)
+
+    family = "pif" in codes
+    if record_type not in RECORD_TYPES or record_type == "family":
+        if heading is not None:
+            record_type = type_of_name(*fields[heading])
+        else:
+            record_type = next((_TYPE_OF_CODE[c] for c in codes if c in _TYPE_OF_CODE), "")
+    if record_type == "p" and not codes and heading is not None:
+        family = fields[heading][1][:1] == "3"
+
+    number = stated[1] if stated and is_well_formed(stated[1]) else None
+    key = number or _local_id(first, fields, gnd)
+    target = link_target(first["682"]) if "682" in first else None
+    return Identity(
+        key,
+        GND + number if number else base_iri + key,
+        gnd,
+        number,
+        stated,
+        record_type,
+        "family" if family and record_type == "p" else record_type,
+        codes,
+        heading,
+        _status(leader[5:6], first.get("682"), heading is not None, gnd),
+        target and target[1:-1],
+        first.get("005", ""),
+    )
+
+
+@lru_cache(maxsize=512)
+def _type_and_codes(body: str) -> tuple[str, tuple[str, ...]]:
+    values = tuple(filter(None, map(str.strip, all_values(body, "b"))))
+    source = first_value(body, "2").strip()
+    if source == "gndspec":
+        return "", values
+    return values[0] if values and source == "gndgen" else "", ()
+
+
+def _number_in_024(fields: list[Field]) -> tuple[int, str] | None:
+    for index, (tag, body) in enumerate(fields):
+        if tag == "024":
+            value = first_value(body, "a").strip()
+            if first_value(body, "2").strip() == "gnd" and value:
+                return index, number_in_uri(value) or value.upper()
+            if number := number_in_uri(value):
+                return index, number
+    return None
+
+
+def _local_id(first: dict[str, str], fields: list[Field], gnd: bool) -> str:
+    """001 identifies a record only together with the agency that gave it."""
+    own = first.get("001", "").strip()
+    agency = (first.get("003") or first_value(first.get("040", ""), "a")).strip()
+    if own and agency:
+        return f"local-{quote(agency, safe='')}-{quote(own, safe='')}"
+    entered = [
+        (tag, body.strip() if is_control(tag) else entered_parts(tag, body, gnd))
+        for tag, body in sorted(fields, key=lambda field: field[0])
+    ]
+    return "draft-" + blake2b(ascii(entered).encode(), digest_size=8).hexdigest()
+
+
+def _status(state: str, change: str | None, has_heading: bool, gnd: bool) -> Status:
+    if has_heading and not gnd:
+        return "live"
+    if state == "d":
+        return "deleted"
+    if state == "x" or (change is not None and not has_heading):
+        if change is not None and "\x1f0" in change:
+            return "merged"
+        return "deleted"
+    return "live" if change is None else "flagged"

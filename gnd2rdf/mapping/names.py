@@ -1,0 +1,95 @@
+"""The subfields of a name as one text, and a person's name as its parts."""
+
+from gnd2rdf.mapping.identity import type_of_name
+from gnd2rdf.record import NONSORT_END, NONSORT_START, SUBFIELD
+from gnd2rdf.tables import table
+from gnd2rdf.terms import Statement, gndo, literal
+
+Punctuation = tuple[str, str, str]
+
+
+def _patterns() -> dict[str, dict[str, Punctuation]]:
+    patterns: dict[str, dict[str, Punctuation]] = {}
+    for row in table("name-parts"):
+        before, between, after = (row[c].replace("_", " ") for c in ("before", "between", "after"))
+        for code in row["subfields"].split():
+            patterns.setdefault(row["pattern"], {})[code] = before, between, after
+    return patterns
+
+
+_PATTERNS = _patterns()
+_SURNAME, _FORENAME, _PREFIX, _PERSONAL_NAME = map(
+    gndo, ("surname", "forename", "prefix", "personalName")
+)
+_ADDITIONS = {"b": gndo("counting"), "c": gndo("nameAddition"), "g": gndo("nameAddition")}
+
+
+def unmarked(text: str) -> str:
+    """Non-sorting marks go, their words stay."""
+    if text.isascii() or (NONSORT_START not in text and NONSORT_END not in text):
+        return text
+    return " ".join(text.replace(NONSORT_START, "").replace(NONSORT_END, "").split())
+
+
+def join_name(pattern: str, body: str) -> str:
+    """The name subfields of a GND field, punctuated by `mappings/name-parts.tsv`."""
+    punctuation = _PATTERNS[pattern]
+    name = closing = ""
+    for part in body.split(SUBFIELD)[1:]:
+        marks = punctuation.get(part[:1])
+        if marks is None or not (value := part[1:].strip()):
+            continue
+        if not name:
+            name = value
+            continue
+        before, between, after = marks
+        name += between + value if after and after == closing else closing + before + value
+        closing = after
+    return unmarked(name + closing)
+
+
+def name_of(tag: str, body: str, record_type: str = "") -> str:
+    """A GND field's name. A work is named by its title alone, without its creator."""
+    if "\x1ft" in body and type_of_name(tag, body) == "u":
+        if record_type in ("u", ""):
+            return join_name("u", body[body.index("\x1ft") :])
+        return join_name(type_of_name(tag, ""), body[: body.index("\x1ft")])
+    # A manuscript's shelfmark is a title made of a body or place.
+    shelfmark = record_type == "u" and tag in ("410", "451")
+    return join_name("u" if shelfmark else type_of_name(tag, body), body)
+
+
+def plain_name(tag: str, body: str) -> str:
+    """A name in plain MARC 21, whose subfields carry their own punctuation."""
+    relator = "j" if tag[1:] == "11" else "e"
+    values = (
+        part[1:].strip()
+        for part in body.split(SUBFIELD)[1:]
+        if part[:1].isalpha() and part[0] not in ("i", "w", relator)
+    )
+    return unmarked(" ".join(filter(None, values)))
+
+
+def person_parts(body: str) -> list[Statement]:
+    """The statements of a name entity."""
+    statements: list[Statement] = []
+    for part in body.split(SUBFIELD)[1:]:
+        code = part[:1]
+        if code == "a":
+            name, prefix = part[1:].strip(), ""
+            if name[-1:] == NONSORT_END and (start := name.rfind(NONSORT_START)) > 0:
+                name, prefix = name[:start].rstrip(), name[start + 1 : -1].strip()
+            name = unmarked(name)
+            if body[0] == "0" or (body[0] != "1" and "," not in name):
+                values = [(_PERSONAL_NAME, name), (_PREFIX, prefix)]
+            else:
+                surname, _, forename = name.partition(",")
+                values = [
+                    (_FORENAME, forename.strip()),
+                    (_PREFIX, prefix),
+                    (_SURNAME, surname.rstrip()),
+                ]
+            statements += [(key, literal(value)) for key, value in values if value]
+        elif code in _ADDITIONS and (value := unmarked(part[1:].strip())):
+            statements.append((_ADDITIONS[code], literal(value)))
+    return statements

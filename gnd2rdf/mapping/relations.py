@@ -1,0 +1,114 @@
+"""5XX other than dates, and the other fields that link to a GND entity."""
+
+from functools import lru_cache
+
+from gnd2rdf.mapping.dates import split_span
+from gnd2rdf.mapping.identity import type_of_name
+from gnd2rdf.mapping.name_fields import PREFERRED
+from gnd2rdf.mapping.names import name_of, person_parts, unmarked
+from gnd2rdf.mapping.numbers import link_target
+from gnd2rdf.record import all_values, first_value
+from gnd2rdf.tables import table
+from gnd2rdf.terms import TYPE, Blank, Statement, Statements, gndo, literal, term
+
+PROFESSION = gndo("professionOrOccupation")
+_KINSHIP = {
+    remark: term("agrelon:" + row["property"])
+    for row in table("kinship")
+    for remark in row["remarks"].split()
+}
+_LINKED_TERMS = {row["tag"]: gndo(row["property"]) for row in table("linked-terms")}
+_FAMILIAL = gndo("familialRelationship")
+_HAS_RELATION = gndo("hasRelation")
+_RELATIONSHIP = TYPE, gndo("Relationship")
+_ROLE = gndo("functionOrRoleAsLiteral")
+_PERIOD = gndo("beginningOfPeriod"), gndo("endOfPeriod")
+_COUNTS = {
+    "n": gndo("numberOfPerformersOfTheSameMedium"),
+    "e": gndo("numberOfEnsemblesOfTheSameType"),
+}
+
+
+@lru_cache(maxsize=4096)
+def properties(code: str, tag: str, kind: str, family: bool = False) -> tuple[str, str]:
+    """The property for a link, and the one for a bare name if there is one."""
+    record_type = "p" if kind == "family" else kind
+    rows = [row for row in table("relations") if row["code"] == code]
+    in_field = [row for row in rows if tag in row["tags"]]
+    if not in_field and len({row["property"] for row in rows}) == 1:
+        in_field = rows  # an unusual field, but the code can mean only one thing
+    if not in_field:
+        return properties("rela", tag, kind, family) if code != "rela" else (gndo("relatedTerm"), "")
+    row = next((row for row in in_field if record_type in row["record_types"]), in_field[0])
+    name = row["family"] if family and row["family"] else row["property"]
+    return gndo(name), row["unlinked"] and gndo(row["unlinked"])
+
+
+def relation(kind: str, tag: str, body: str) -> Statements:
+    named = type_of_name(tag, body)
+    codes = [code.strip() for code in all_values(body, "4") if not code.startswith("http")]
+    link = link_target(body)
+    name = "" if link else name_of(tag, body)
+    if not link and not name:
+        return ()
+    family = tag == "500" and body[0] == "3"
+    statements: list[Statement] = []
+    for code in codes or ["rela"]:
+        linked, unlinked = properties(code, "530" if named == "u" else tag, kind, family)
+        if unlinked and not link:
+            statements.append((unlinked, literal(name)))
+            continue
+        statements.append((linked, link or _unlinked(named, family, name, body)))
+        if named == "p" and kind in ("p", "family"):
+            statements += _qualified(linked, link or _unlinked(named, family, name, body), body)
+    return statements
+
+
+def _unlinked(named: str, family: bool, name: str, body: str) -> Blank:
+    if named == "p" and not family:
+        return Blank(person_parts(body))
+    return Blank([(PREFERRED["family" if family else named], literal(name))])
+
+
+def _qualified(predicate: str, target: str | Blank, body: str) -> Statements:
+    """A relation between persons once more, with its remark and period, in DNB's pattern."""
+    remarks = list(filter(None, map(str.strip, all_values(body, "9v:"))))
+    period = first_value(body, "9Z:").strip()
+    kin = _KINSHIP.get(remarks[0]) if remarks and predicate == _FAMILIAL else None
+    linked = isinstance(target, str)
+    if not (linked or remarks or period):
+        return ()
+    details: list[Statement] = [(kin or predicate, target)] if linked or period else []
+    # A kinship word is said by its property, except to a blank node, which few queries follow.
+    details += [(_ROLE, literal(text)) for text in remarks[bool(kin and (linked or not period)) :]]
+    if period:
+        ends = split_span(period) or (period, period)
+        details += [(key, literal(end)) for key, end in zip(_PERIOD, ends, strict=True) if end]
+    if remarks or period:
+        details.append(_RELATIONSHIP)
+    qualified = _HAS_RELATION, Blank(list(dict.fromkeys(details)))
+    return ((kin, target), qualified) if kin and linked else (qualified,)
+
+
+def linked_term(kind: str, tag: str, body: str) -> Statements:
+    """260, 372 and 380."""
+    name = unmarked(first_value(body, "a").strip())
+    target = link_target(body) or (name and Blank([(PREFERRED["s"], literal(name))]))
+    return ((_LINKED_TERMS[tag], target),) if target else ()
+
+
+def medium(kind: str, tag: str, body: str) -> Statements:
+    """382: the medium as link and as text, and once more where it is counted."""
+    link, name = link_target(body), first_value(body, "a").strip()
+    statements: list[Statement] = [(_LINKED_TERMS[tag], link)] if link else []
+    if name:
+        statements.append((gndo("mediumOfPerformanceAsLiteral"), literal(name)))
+    counts = [
+        (predicate, literal(count))
+        for code, predicate in _COUNTS.items()
+        if (count := first_value(body, code).strip())
+    ]
+    if counts and statements:
+        value = term("rdf:value"), statements[0][1]
+        statements.append((_LINKED_TERMS[tag], Blank([value, *counts])))
+    return statements

@@ -1,0 +1,64 @@
+"""The scripts a text is written in, as ISO 15924 codes."""
+
+import re
+from collections import Counter
+from functools import cache
+from typing import TYPE_CHECKING
+
+from gnd2rdf.tables import table
+
+if TYPE_CHECKING:
+    import regex
+
+# Latin letters, their marks and punctuation: most names need no Unicode tables.
+beyond_latin = re.compile("[^\x00-\u036f\u1e00-\u1eff\u2000-\u206f]").search
+_COVERS = {row["code"]: row["covers"].split() for row in table("scripts")}
+
+
+@cache
+def script_codes() -> frozenset[str]:
+    import pycountry
+
+    return frozenset(script.alpha_4 for script in pycountry.scripts)
+
+
+@cache
+def _letter_patterns() -> "list[tuple[str, regex.Pattern[str]]]":
+    import regex
+
+    patterns = []
+    # Codes with Z stand for no script of their own: common, inherited, unknown.
+    for code in sorted(script_codes() - _COVERS.keys()):
+        if code[0] != "Z":
+            try:
+                patterns.append((code, regex.compile(rf"\p{{Script={code}}}")))
+            except regex.error:  # an ISO 15924 code that Unicode does not encode
+                continue
+    return patterns
+
+
+@cache
+def _script_of(letter: str) -> str | None:
+    if letter < "\u02b0":
+        return "Latn"
+    if not beyond_latin(letter):
+        return "Latn" if letter >= "\u1e00" else None
+    return next((code for code, pattern in _letter_patterns() if pattern.match(letter)), None)
+
+
+def letters_by_script(text: str) -> Counter[str]:
+    return Counter(filter(None, map(_script_of, filter(str.isalpha, text))))
+
+
+def main_script(text: str) -> str:
+    """Latn, unless most letters are not: then the commonest other script."""
+    if text.isascii() or not beyond_latin(text):
+        return "Latn"
+    letters = letters_by_script(text)
+    latin = letters.pop("Latn", 0)
+    return letters.most_common(1)[0][0] if letters.total() > latin else "Latn"
+
+
+def fitting_codes(scripts: list[str]) -> list[str]:
+    """The codes that stand for at least one of these scripts."""
+    return scripts + [code for code, covers in _COVERS.items() if set(covers) & set(scripts)]

@@ -1,0 +1,138 @@
+"""Where results go: a file that appears only when complete, or standard output."""
+
+import bz2
+import lzma
+import os
+import sys
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from gnd2rdf.errors import OptionError, OutputError
+
+Target = str | os.PathLike[str] | BinaryIO | None
+"""A path, an open binary file, or None or "-" for standard output."""
+
+COMPRESSIONS = (".gz", ".bz2", ".xz")
+
+
+def compress(data: bytes, compression: str) -> bytes:
+    """One member of a compressed file. Members can be joined, so workers can make them."""
+    if not data or not compression:
+        return data
+    if compression == ".gz":
+        return zlib.compress(data, 4, wbits=31)
+    return bz2.compress(data) if compression == ".bz2" else lzma.compress(data, preset=2)
+
+
+def _path(target: Target) -> Path | None:
+    return Path(target) if isinstance(target, str | os.PathLike) and target != "-" else None
+
+
+def compression_of(target: Target) -> str:
+    path = _path(target)
+    suffix = path.suffix.lower() if path else ""
+    if suffix in (".zip", ".zst", ".7z"):
+        raise OptionError(f"{path}: cannot write {suffix}; use one of {', '.join(COMPRESSIONS)}")
+    return suffix if suffix in COMPRESSIONS else ""
+
+
+def format_of(
+    target: Target, to: str | None, suffixes: Mapping[str, Sequence[str]], default: str
+) -> str:
+    """The format that was asked for, or else the one that the file's suffix names."""
+    if to is not None:
+        if to not in suffixes:
+            raise OptionError(f"there is no format {to!r}; choose from {', '.join(suffixes)}")
+        return to
+    path = _path(target)
+    suffix = (path.with_suffix("") if compression_of(path) else path).suffix.lower() if path else ""
+    for name, known in suffixes.items():
+        if suffix in known:
+            return name
+    if suffix:
+        raise OptionError(
+            f"{path}: the suffix {suffix} names no format; add --to {'|'.join(suffixes)}"
+        )
+    return default
+
+
+def refuse_overwriting(target: Target, sources: Sequence[object]) -> None:
+    path = _path(target)
+    for source in sources if path and path.is_file() else ():
+        if isinstance(source, str | os.PathLike) and path:
+            with suppress(OSError):
+                if path.samefile(source):
+                    raise OptionError(f"{path} is an input; write the result to another file")
+
+
+class Sink:
+    """Takes the pieces of one result."""
+
+    def __init__(self, stream: BinaryIO, name: str, compression: str) -> None:
+        self._stream, self._name, self.compression = stream, name, compression
+        self.size = 0
+
+    def write(self, data: bytes | str) -> None:
+        self.write_compressed(compress(data.encode() if isinstance(data, str) else data, self.compression))
+
+    def write_compressed(self, data: bytes) -> None:
+        """Write what `compress` has made already."""
+        with _failing_as(self._name):
+            self._stream.write(data)
+        self.size += len(data)
+
+    def finish(self) -> None:
+        if self.compression and not self.size:  # an empty file is no compressed file
+            empty = {".gz": zlib.compress(b"", wbits=31), ".bz2": bz2.compress(b"")}
+            self.write_compressed(empty.get(self.compression) or lzma.compress(b""))
+        with _failing_as(self._name):
+            self._stream.flush()
+
+
+@contextmanager
+def _failing_as(name: str) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"cannot write {name}: {error.strerror or error}") from error
+
+
+@contextmanager
+def open_output(target: Target) -> Iterator[Sink]:
+    """A file is written aside and renamed at the end; a failed run leaves the old one."""
+    path = _path(target)
+    if path is None:
+        given = target is not None and not isinstance(target, str | os.PathLike)
+        stream = target if given else sys.stdout.buffer
+        assert not isinstance(stream, str | os.PathLike) and stream is not None
+        sink = Sink(stream, "the output" if given else "to standard output", "")
+        yield sink
+        sink.finish()
+        return
+    compression = compression_of(path)
+    with _failing_as(str(path)):
+        # A device or pipe cannot be replaced.
+        direct = path.exists() and not path.is_file()
+        final = path if direct else path.resolve()
+        aside = final if direct else final.with_name(f".{final.name[:200]}.{os.getpid()}.part")
+        file = aside.open("wb")
+    try:
+        sink = Sink(file, str(path), compression)
+        yield sink
+        sink.finish()
+        with _failing_as(str(path)):
+            file.close()
+            if not direct:
+                if final.exists():
+                    aside.chmod(final.stat().st_mode)
+                aside.replace(final)
+    finally:
+        with suppress(OSError):
+            file.close()
+        if not direct:
+            aside.unlink(missing_ok=True)

@@ -1,0 +1,137 @@
+"""Cut the input into batches, read and map each, and hand it to a job."""
+
+import gc
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Generic, TypeVar
+
+from gnd2rdf.errors import InputError, OptionError
+from gnd2rdf.mapping import DEFAULT_BASE_IRI, Description, check_base_iri, describe
+from gnd2rdf.readers import NOTATIONS, Batch, ReadOptions, Source, cut, read_batch
+from gnd2rdf.record import Dialect, Problem
+from gnd2rdf.summary import Summary
+from gnd2rdf.workers import map_in_order
+
+Result = TypeVar("Result")
+
+# Workers take a moment to start, which small inputs do not repay.
+_RECORDS_WITHOUT_WORKERS = 1000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that every command with inputs shares."""
+
+    notation: str | None = None
+    encoding: str | None = None
+    dialect: Dialect | None = None
+    base_iri: str = DEFAULT_BASE_IRI
+    jobs: int = 1
+    scheduler: str | None = None
+    strict: bool = False
+
+    def __post_init__(self) -> None:
+        check_base_iri(self.base_iri)
+        if self.notation not in (None, *NOTATIONS):
+            raise OptionError(f"there is no notation {self.notation!r}: {', '.join(NOTATIONS)}")
+        if self.dialect not in (None, "gnd", "marc21"):
+            raise OptionError(f"there is no dialect {self.dialect!r}: gnd, marc21")
+        if self.jobs < 1:
+            raise OptionError("jobs must be 1 or more")
+
+
+class Observer:
+    """Hears of a run as it goes. This one keeps quiet."""
+
+    def problem(self, problem: Problem) -> None:
+        """A record was damaged or skipped, or a reader has something to say."""
+
+    def progress(self, summary: Summary) -> None:
+        """Another batch is done."""
+
+
+@dataclass(frozen=True)
+class _Work(Generic[Result]):
+    job: Callable[[list[Description]], Result]
+    base_iri: str
+
+    def __call__(self, batch: Batch) -> tuple[Result, Summary]:
+        # A batch makes a million tuples and no cycles; looking for cycles costs a fifth of the time.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return self._work(batch)
+        finally:
+            if collecting:
+                gc.enable()
+
+    def _work(self, batch: Batch) -> tuple[Result, Summary]:
+        summary = Summary()
+        descriptions = []
+        for item in read_batch(batch):
+            if isinstance(item, Problem):
+                summary.problems.append(item)
+                summary.skipped += item.kind == "skipped"
+                summary.damaged += item.kind == "damaged"
+            else:
+                descriptions.append(describe(item, self.base_iri))
+        result = self.job(descriptions)
+        summary.kinds.update(description.category for description in descriptions)
+        summary.unmapped.update(chain.from_iterable(each.unmapped for each in descriptions))
+        return result, summary
+
+
+@dataclass
+class Run:
+    """One pass, or several, over inputs; `summary` adds them up."""
+
+    settings: Settings = field(default_factory=Settings)
+    observer: Observer = field(default_factory=Observer)
+    summary: Summary = field(default_factory=Summary)
+
+    def map(
+        self,
+        job: Callable[[list[Description]], Result],
+        sources: Iterable[Source],
+        *,
+        rdf: bool = False,
+        resolve: Callable[[set[str]], Mapping[str, str]] | None = None,
+    ) -> Iterator[Result]:
+        """The job's result for each batch, in input order. The job must be picklable.
+
+        `rdf` lets the input be our own RDF; `resolve` turns DNB's internal numbers into GND numbers.
+        """
+        settings = self.settings
+        options = ReadOptions(
+            notation=settings.notation,
+            encoding=settings.encoding,
+            dialect=settings.dialect,
+            resolve=resolve,
+            rdf=rdf,
+        )
+        records, reported = self.summary.records, len(self.summary.problems)
+        for result, summary in self._results(_Work(job, settings.base_iri), cut(sources, options)):
+            for problem in summary.problems:
+                if settings.strict and problem.kind != "notice":
+                    raise InputError(f"{problem} (stopped by --strict)")
+                self.observer.problem(problem)
+            self.summary._add(summary)
+            self.observer.progress(self.summary)
+            yield result
+        lost = [each for each in self.summary.problems[reported:] if each.kind != "notice"]
+        if lost and self.summary.records == records:
+            raise InputError(f"the input holds no readable authority record; {lost[0]}")
+
+    def _results(
+        self, work: _Work[Result], batches: Iterator[Batch]
+    ) -> Iterator[tuple[Result, Summary]]:
+        settings, read = self.settings, 0
+        for batch in batches:
+            if settings.scheduler or (settings.jobs > 1 and read >= _RECORDS_WITHOUT_WORKERS):
+                rest = chain([batch], batches)
+                yield from map_in_order(work, rest, settings.jobs, settings.scheduler)
+                return
+            result, summary = work(batch)
+            read += summary.read
+            yield result, summary

@@ -1,0 +1,38 @@
+"""What a run read, and what it could not."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from gnd2rdf.record import Problem
+
+KEPT_PROBLEMS = 1000
+
+
+@dataclass
+class Summary:
+    """Every record that was read is counted once: as described, skipped or damaged."""
+
+    kinds: Counter[str] = field(default_factory=Counter)
+    """The records described, by record type, or as "family", "merged" or "deleted"."""
+    skipped: int = 0
+    """Sound records that are no authority records."""
+    damaged: int = 0
+    unmapped: Counter[str] = field(default_factory=Counter)
+    """The fields that have no mapping to the entity layer, by tag."""
+    problems: list[Problem] = field(default_factory=list)
+    """The first thousand."""
+
+    @property
+    def records(self) -> int:
+        return self.kinds.total()
+
+    @property
+    def read(self) -> int:
+        return self.records + self.skipped + self.damaged
+
+    def _add(self, other: "Summary") -> None:
+        self.kinds.update(other.kinds)
+        self.unmapped.update(other.unmapped)
+        self.skipped += other.skipped
+        self.damaged += other.damaged
+        self.problems += other.problems[: KEPT_PROBLEMS - len(self.problems)]

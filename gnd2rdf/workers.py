@@ -1,0 +1,118 @@
+"""Run a function over many items in other processes, and give the results back in order."""
+
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
+
+from gnd2rdf.errors import Gnd2RdfError, OptionError, ServiceError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class _Pool(Protocol):
+    def submit(self, function: Any, /, *arguments: Any) -> Any: ...
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_in_order(
+    function: Callable[[Item], Result], items: Iterable[Item], jobs: int, scheduler: str | None
+) -> Iterator[Result]:
+    """Only a few items are under way at a time, so memory stays level."""
+    with _cluster(scheduler) if scheduler else _processes(jobs) as (pool, width):
+        under_way: deque[Any] = deque()
+        for item in items:
+            under_way.append(pool.submit(function, item))
+            if len(under_way) > 2 * width:
+                yield under_way.popleft().result()
+        while under_way:
+            yield under_way.popleft().result()
+
+
+@contextmanager
+def _processes(jobs: int) -> Iterator[tuple[_Pool, int]]:
+    import multiprocessing
+    from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
+
+    class Pool(ProcessPoolExecutor):
+        def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+            # Workers start here. They inherit the mask, so Ctrl-C cannot hit one half started.
+            with _interrupts_held():
+                return super().submit(function, *arguments, **keywords)
+
+    # Not forked: a fork would inherit a store's lock, and the SHACL engine without its threads.
+    pool = Pool(jobs, multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        yield pool, jobs
+    except BrokenProcessPool as error:
+        raise Gnd2RdfError(
+            "a worker process was killed, perhaps for lack of memory; try fewer --jobs"
+        ) from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ.setdefault("RAYON_NUM_THREADS", "1")  # the other cores have their own workers
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    import multiprocessing
+
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[tuple[_Pool, int]]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError as error:
+        raise OptionError("--scheduler needs Dask: install gnd2rdf with the extra [dask]") from error
+    import warnings
+    from concurrent.futures import CancelledError
+
+    try:
+        client = Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ServiceError(f"no Dask scheduler answers at {address}: {error}") from error
+
+    class Pool:
+        def submit(self, function: Any, /, *arguments: Any) -> Any:
+            # The batch travels in the task, so the scheduler can give it to another worker.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                return client.submit(function, *arguments, pure=False)
+
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+            yield Pool(), max(2, sum(client.nthreads().values()))
+        except TimeoutError as error:
+            raise ServiceError(f"the Dask scheduler at {address} has no workers") from error
+        except ModuleNotFoundError as error:
+            raise ServiceError(f"the Dask workers lack gnd2rdf: {error}") from error
+        except (KilledWorker, CancelledError) as error:
+            raise ServiceError(f"the Dask cluster at {address} lost a batch: {error}") from error
