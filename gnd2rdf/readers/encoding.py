@@ -20,7 +20,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _NON_ASCII = re.compile("[^\0-\x7f\ufffd]")
 # What other code pages and stray bytes look like when read as Windows-1252.
 _NOT_WESTERN = re.compile(
-    "[\ufffdˆ‰˜Ÿ¤¦¨¬¯¸]|[À-ÿ]{4}|[ÿþ]{2}|(?<![A-Za-z])[ÿþ]|Ã[ (]"
+    "[\ufffdˆ‰˜Ÿ¤¦¨¬¯¸þÿ]|[À-ÿ]{4}|Ã[ (]|[A-Za-z][ÂÃ][a-z]"
     "|[a-z][„‚†‡³¹£¥¢¶±¼¾][a-z]|[a-z][ŠŽŒÀ-Þ][a-z]"
 )
 

@@ -14,9 +14,10 @@ from gnd2rdf.readers.sources import Input
 from gnd2rdf.readers.stream import Stream
 from gnd2rdf.record import Position, Problem, Record
 
+_DOCUMENT = re.compile(r"(?i)(?:read_?me|lies_?mich)(?:\.txt)?|.*\.(?:md|rst)")
 _COMPANION = re.compile(
-    r"(?i)(?:read_?me|lies_?mich|licen[cs]e|copying|notice|changelog|sources|manifest|checksums?"
-    r"|(?:md5|sha\d*)sums?)\b.*|.*\.(?:md|rst|md5|sha\d*|sig|asc|log)"
+    rf"{_DOCUMENT.pattern}|.*\.(?:md5|sha\d*|sig|asc|log)"
+    r"|(?:readme|licen[cs]e|copying|changelog|sources|manifest|checksums?|(?:md5|sha\d*)sums?)\b.*"
 )
 # These say where they end, so that one with no records is an answer and no mistake.
 _MAY_BE_EMPTY = ("marcxml", "picaxml", "marcjson", "picajson", "rdf")
@@ -36,6 +37,8 @@ def identify(found: Input, options: ReadOptions) -> Content:
     """Raises Unreadable for a file that is refused as a whole."""
     if isinstance(found.content, str):
         raise Unreadable(found.content)
+    if not found.named and _DOCUMENT.fullmatch(os.path.basename(found.name)):
+        raise Unreadable("the records in a read-me are examples")
     stream, charset, skipped = encoding.settle(found.content, options.encoding)
     try:
         refuse_foreign(stream.head())
@@ -59,7 +62,7 @@ def refusal(found: Input, error: Unreadable) -> Batch:
     if found.named:
         raise InputError(f"{position}: {error.reason}") from None
     if _COMPANION.fullmatch(os.path.basename(found.name)):
-        return Batch(found.name, [Problem("notice", position, "it holds no records; ignored")])
+        return Batch(found.name, [Problem("notice", position, "no file of records; ignored")])
     return Batch(found.name, [Problem("damaged", position, error.reason)])
 
 
@@ -100,7 +103,8 @@ def _entries(content: Content) -> Iterator[Entry]:
         yield last
         yield from notices
         if ending:
-            yield Problem("damaged", place, ending.reason)
+            rest = "" if "cut off" in ending.reason else "; the rest of the file is not read"
+            yield Problem("damaged", place, ending.reason + rest)
     elif ending:
         raise ending
     elif content.notation in _MAY_BE_EMPTY:

@@ -8,7 +8,7 @@ from gnd2rdf.readers.batch import Entry, Reading
 from gnd2rdf.readers.marc import iso2709, marcjson, marctext, marcxml, mrk
 from gnd2rdf.readers.pica import pica3, picajson, plus
 from gnd2rdf.readers.stream import Stream
-from gnd2rdf.readers.syntax import jsoncut, lines, typed, xmlcut
+from gnd2rdf.readers.syntax import jsoncut, linecut, typed, xmlcut
 from gnd2rdf.record import Record
 
 Cutter = Callable[[Stream, str, int], Iterator[Entry]]
@@ -20,8 +20,8 @@ class Notation(NamedTuple):
     parse: Callable[[bytes, Reading], Record]
 
 
-def _by_lines(layout: lines.Layout) -> Cutter:
-    return lambda stream, file, _: lines.cut(stream, file, layout)
+def _by_lines(layout: linecut.Layout) -> Cutter:
+    return lambda stream, file, _: linecut.cut(stream, file, layout)
 
 
 def _parse_picaxml(data: bytes, reading: Reading) -> Record:

@@ -29,7 +29,6 @@ _ROOT = re.compile(r"<(?:[\w.-]+:)?([A-Za-z_][\w.-]*)[\s>/]")
 _XML_START = re.compile(r"^\s*<(?:\?xml|(?:[\w.-]+:)?(?:collection|record|OAI-PMH)\b)", re.M)
 _XML_FIELD = re.compile(r"""(?:<|&lt;)(?:[\w.-]+:)?(?:(leader|controlfield)|datafield)\b([^>]*)""")
 _PAYLOAD = re.compile(r"<(?:[\w.-]+:)?(?:metadata|recordData)>\s*<([\w:.-]+)")
-_ENVELOPES = ("collection", "record", "records", "OAI-PMH", "searchRetrieveResponse", "diagnostics")
 _TURTLE = re.compile(
     r"(?:\s|#[^\n]*\n)*+(?:@prefix\s|@base\s|(?i:prefix)\s+[\w.-]*:|(?i:base)\s+<"
     r"|(?:<[A-Za-z][\w+.-]*:[^\s<>]*>|_:\S+)\s+(?:<[A-Za-z][\w+.-]*:[^\s<>]*>|a)\s)"
@@ -98,9 +97,7 @@ def _xml_notation(text: str) -> str:
         raise Unreadable(
             f"its records are <{payload[1]}>, not MARCXML; ask the service for MARC21-xml"
         )
-    if name in _ENVELOPES or not root or text.count("<") > 64:
-        return "marcxml"
-    raise Unreadable(f"it is XML with the root <{name}>, and holds no MARC or PICA records")
+    return "marcxml"
 
 
 def _json_notation(text: str) -> str:
@@ -128,8 +125,8 @@ def _line_notation(lines: list[str]) -> str:
         return "pica3"
     votes = [vote for match in fields if (vote := _vote(match))]
     if not votes or (set(votes) == {"pica3"} and len(fields) * 2 < len(lines)):
-        if any(re.match(MARK, match["rest"] or "") for match in fields):
-            return "marc-text"
+        if coded := [m["rest"] for m in fields if re.match(MARK, m["rest"] or "")]:
+            return "aleph" if any(rest.startswith("$P") for rest in coded) else "marc-text"
         raise Unreadable(
             f"it is in no known notation (it begins {excerpt(lines[0])}); if it holds records, "
             "name their notation with --from"
@@ -148,6 +145,9 @@ def _vote(field: re.Match[str]) -> str | None:
     tag, rest = field["tag"], field["rest"] or ""
     if re.match(r"\$[TUL].*%%", rest):
         return "pica3"
+    if re.match(r"\$P\S", rest) and not re.search(r"\$[cdh]", rest):
+        # Both write a personal name so, and it reads the same but for PICA's $l.
+        return "pica3" if "$l" in rest else None
     if re.match(MARK, rest):
         return vote_by_codes(tag, re.findall(f"(?:{MARK})([0-9A-Za-z])", rest))
     if NAME_TAG.fullmatch(tag) and rest:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from gnd2rdf.readers.batch import Reading, excerpt
+from gnd2rdf.readers.batch import Reading
 from gnd2rdf.readers.concordance import NAME_TAG, FieldRow, marc_code, row_for, rows_by_tag
 from gnd2rdf.readers.export import Export, Parts, coded_value
 from gnd2rdf.readers.marc.fields import blanks, require_authority
@@ -57,10 +57,6 @@ def _add(export: Export, field: TypedField) -> None:
         tag = f"A{tag}" if row and row.marc == "-" else tag
         export.keep(tag, indicators, [(code or "a", value) for code, value in parts], line)
     else:
-        if parts and not parts[0][0]:
-            export.reading.notice(
-                f"{excerpt(text)} in field {tag} has no subfield code", line.number
-            )
         personal = tag[1:] == "00" and any(code == "P" for code, _ in parts)
         first = indicators[0].strip() or ("0" if personal else "")
         export.add(row, _marc_parts(row, parts), line, first)

@@ -8,7 +8,8 @@ from gnd2rdf.readers.aleph import guides
 from gnd2rdf.readers.batch import Entry, NoAuthority, Reading, Unreadable, excerpt
 from gnd2rdf.readers.marc import marctext
 from gnd2rdf.readers.stream import Stream
-from gnd2rdf.readers.syntax.lines import Block, Line, entries_of, field_lines, preview, tidy
+from gnd2rdf.readers.syntax.linecut import Block, Remark, entries_of, ignored
+from gnd2rdf.readers.syntax.lines import Line, field_lines, preview, tidy
 from gnd2rdf.readers.syntax.marks import first_mark, split_subfields
 from gnd2rdf.readers.syntax.typed import TypedField, read_indicators, vote_by_codes
 from gnd2rdf.record import Record
@@ -23,7 +24,7 @@ def cut(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
     return entries_of(_records(stream), file)
 
 
-def _records(stream: Stream) -> Iterator[Block | Line]:
+def _records(stream: Stream) -> Iterator[Block | Remark]:
     """A record is a run of lines with one system number."""
     block = None
     system_number = ""
@@ -41,7 +42,7 @@ def _records(stream: Stream) -> Iterator[Block | Line]:
             if tag in ("FMT", "LDR"):
                 block.tags.append(tag)
         elif text and (block is None or (after_blank and "$$" not in text)):
-            yield Line(number, text)
+            yield ignored(number, text)
             line = b""
         after_blank = not line.strip()
         if block:

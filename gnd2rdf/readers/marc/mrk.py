@@ -8,7 +8,8 @@ from functools import cache, partial
 from gnd2rdf.readers.batch import Reading, Unreadable, excerpt
 from gnd2rdf.readers.concordance import NAME_TAG
 from gnd2rdf.readers.marc.marctext import as_record
-from gnd2rdf.readers.syntax.lines import Layout, field_lines
+from gnd2rdf.readers.syntax.linecut import Layout
+from gnd2rdf.readers.syntax.lines import field_lines
 from gnd2rdf.readers.syntax.marks import MARK, split_subfields
 from gnd2rdf.readers.syntax.typed import TypedField, read_indicators
 from gnd2rdf.record import Record, is_control

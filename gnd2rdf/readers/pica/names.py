@@ -72,8 +72,13 @@ def take_link(row: FieldRow, parts: Parts, numbers: Mapping[str, str]) -> Link:
         elif code != "A" or row.marc == "034":
             rest.append((code, value))
         previous = code
-    identifiers = [("0", f"(DE-101){value}") for value in internal]
-    if row.marc[0] != "7" and (number := number or numbers.get(internal[0], "")):
+    # Only a GND number has a hyphen.
+    identifiers = [("0", f"(DE-{588 if '-' in value else 101}){value}") for value in internal]
+    if (
+        row.marc[0] != "7"
+        and "-" not in internal[0]
+        and (number := number or numbers.get(internal[0], ""))
+    ):
         identifiers.insert(1, ("0", f"(DE-588){number}"))
     return Link(identifiers, rest, kinds)
 

@@ -11,12 +11,13 @@ from gnd2rdf.readers.pica.fields import PicaField
 from gnd2rdf.readers.pica.names import split_person
 from gnd2rdf.readers.pica.plus import STATUS_LINE
 from gnd2rdf.readers.pica.record import as_record
-from gnd2rdf.readers.syntax.lines import Layout, Line, field_lines
+from gnd2rdf.readers.syntax.linecut import Layout
+from gnd2rdf.readers.syntax.lines import Line, field_lines
 from gnd2rdf.readers.syntax.marks import split_subfields
 from gnd2rdf.record import Record
 
 _FIELD = re.compile(r"(\d{3}|0500)(?: +|$|(?=[$!]))(.*)", re.DOTALL | re.ASCII)
-_LINK = re.compile(r"([^!$]{0,2}?) *!(\d+[Xx]?)! *(.*)", re.DOTALL)
+_LINK = re.compile(r"([a-z]?) *! ?(\d[\d-]*[Xx]?|\.{3}|…) ?! *(.*)", re.DOTALL)
 _STAMP = re.compile(r"(Eingabe|nderung|Status): *(\w*:[\d-]+)(?: +(\d\d:\d\d:\d\d))?")
 _STAMP_TAGS = {"Eingabe": "001A", "nderung": "001B", "Status": "001D"}
 # After a link, these belong to the field; the other subfields repeat the target's heading.
@@ -83,7 +84,7 @@ def _parts(row: FieldRow | None, text: str, line: Line, reading: Reading) -> Par
         # Script and language stand before the name.
         codes, _, text = text.partition("%%")
         parts = split_subfields(codes, mark, tell, False)
-    link = _LINK.match(text)
+    link = None if row and row.marc[0] in "14" else _LINK.match(text)
     rest = split_subfields(link[3] if link else text, mark, tell, is_name and not link)
     first = rest.pop(0)[1] if rest and not rest[0][0] else ""
     if not link:

@@ -10,7 +10,7 @@ from gnd2rdf.readers.encoding import decode
 from gnd2rdf.readers.pica.fields import TAG, PicaField, pica_field
 from gnd2rdf.readers.pica.record import as_record
 from gnd2rdf.readers.stream import Stream
-from gnd2rdf.readers.syntax import lines
+from gnd2rdf.readers.syntax import linecut, lines
 from gnd2rdf.readers.syntax.marks import MARK, first_mark, split_subfields
 from gnd2rdf.record import Position, Problem, Record
 
@@ -35,7 +35,7 @@ def _is_heading(tag: str) -> bool:
     return row is not None and row.marc[0] == "1"
 
 
-_LAYOUT = lines.Layout(
+_LAYOUT = linecut.Layout(
     _tag_of, _is_heading, ("Eingabe", "001@", "001A", "002@", "003@"), "022@", "SET"
 )
 
@@ -43,7 +43,7 @@ _LAYOUT = lines.Layout(
 def cut(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
     head = stream.head()
     if b"\x1e" not in head:
-        return lines.cut(stream, file, _LAYOUT)
+        return linecut.cut(stream, file, _LAYOUT)
     if b"\x1d" not in head and b"\n" not in head:
         head = stream.head(RECORD_LIMIT)
     end = b"\x1d" if b"\x1d" in head else b"\r" if b"\x1e\r0" in head else b"\n"
@@ -72,6 +72,9 @@ def parse(data: bytes, reading: Reading) -> Record:
 
 def _normalised(data: bytes, reading: Reading) -> Iterator[PicaField]:
     text = decode(data, reading).lstrip("\ufeff \t\r\n")
+    if title := re.match(r"([^\x1e\x1f]*\S)\s*[\r\n](?=[^\x1e\x1f]*\x1f)", text[:1000]):
+        reading.notice(f"{excerpt(title[1])} is no field; ignored")
+        text = text[title.end() :]
     if not text.endswith(("\x1e", "\n", "\r", "\x1d", "\x1e\x1a", "\x1e ")):
         raise Unreadable("the record is cut off")
     for field in text.rstrip(" \t\r\n\x1a\x1d").split("\x1e"):

@@ -87,13 +87,15 @@ def _cut(stream: Stream, file: str, start: re.Pattern[bytes]) -> Iterator[Entry]
             yield Problem("damaged", Position(file, number, line), TOO_LARGE)
         else:
             yield number, line, None, data
+    if not number and not re.fullmatch(r"\s*\[\s*\]?\s*", opening):
+        raise Unreadable("it holds no MARC or PICA records in JSON")
     if opening.rstrip().endswith("[") and _stays_open(data):
         raise Unreadable("the JSON is cut off: its array is never closed", line)
 
 
 def _stays_open(last: bytes | None) -> bool:
     """Whether the last record is whole, with no end of the array after it."""
-    text = (last or b"0").decode("utf-8", "replace")
+    text = (b"0" if last is None else last).decode("utf-8", "replace")
     try:
         return "]" not in text[_DECODER.raw_decode(text)[1] :]
     except (ValueError, RecursionError):

@@ -26,19 +26,22 @@ def first_mark(text: str) -> str:
 
 
 def split_subfields(
-    text: str, mark: str, tell: Callable[[str], None], is_name: bool
+    text: str, mark: str, tell: Callable[[str], None], is_name: bool, line: str = ""
 ) -> list[tuple[str, str]]:
     """Codes and values; text before the first mark has the code "". Doubts go to `tell`."""
     opening = _MARKS[mark].search(text)
     spaced = bool(opening and text[opening.end() : opening.end() + 1] == " ")
+    # "Ca$h Club" has a dollar sign, unless the line's other codes follow their text as closely.
+    lone = len(re.findall(r"\S[$|]\w ", line or text)) == 1
     parts = []
     code, start = "", 0
     for found in _MARKS[mark].finditer(text):
-        if not found[1]:
+        if not found[1] or (mark == "$" and not spaced and found[0].startswith("$$")):
             continue
         if found.start() and len(found[0]) == 2 and found[0][0] in "$|":
             before, after = text[found.start() - 1], text[found.end() : found.end() + 40]
-            if _is_text(before, found[1], after, spaced):
+            in_word = spaced and lone and before.isalpha() and found[1] in "hs"
+            if in_word or _is_text(before, found[1], after, spaced):
                 tell(
                     f"the {mark} in {_around(found)} is read as text; to open a subfield, put "
                     "spaces around its code"
@@ -90,5 +93,5 @@ def _is_doubtful(before: str, code: str, after: str, spaced: bool) -> bool:
     if not code.islower():
         return False
     if spaced:
-        return after[:1].islower() or (before.isalpha() and after[:1] == " " and code in "hs")
+        return after[:1].islower()
     return before.isalpha() and after[:1].islower() and code not in _SMALL_TEXT

@@ -5,16 +5,18 @@ from collections.abc import Container, Iterator
 from functools import cache, partial
 from typing import NamedTuple
 
-from gnd2rdf.readers.batch import Reading
+from gnd2rdf.readers.batch import Reading, Unreadable, excerpt
 from gnd2rdf.readers.concordance import NAME_TAG, rows_by_tag, to_marc
 from gnd2rdf.readers.marc.fields import blanks
-from gnd2rdf.readers.syntax.lines import Layout, Line, field_lines
+from gnd2rdf.readers.syntax.linecut import Layout
+from gnd2rdf.readers.syntax.lines import Line, field_lines
 from gnd2rdf.readers.syntax.marks import MARK, first_mark, split_subfields
 
 _INDICATOR = r"[0-9#_\\□␣^]"
+_BEFORE_MARK = rf" *(?:{_INDICATOR} *){{0,2}}"
 _CODED = re.compile(
-    rf"(?P<tag>\d{{3}}|[A-Z]{{3}})(?P<indicators> *(?:{_INDICATOR} *){{0,2}})(?:L +)?"
-    rf"(?P<rest>(?:{MARK})[0-9A-Za-z].*)",
+    rf"(?P<tag>\d{{3}}|[A-Z]{{3}}(?={_BEFORE_MARK}(?:L +)?(?:{MARK})a))"
+    rf"(?P<indicators>{_BEFORE_MARK})(?:L +)?(?P<rest>(?:{MARK})[0-9A-Za-z].*)",
     re.DOTALL,
 )
 _CONTROL = re.compile(r"(?P<tag>00\d|LDR|LEADER|FMT|SYS)(?: +(?P<rest>.*))?", re.DOTALL)
@@ -22,6 +24,7 @@ _UNCODED = re.compile(
     rf"(?P<tag>\d{{3}})(?P<indicators> +{_INDICATOR} ?{_INDICATOR}?(?= |$)|)(?: +(?P<rest>.*)|$)",
     re.DOTALL,
 )
+_MISTYPED = re.compile(rf"[1457]\w{{1,3}} +(?:{MARK})[akpPe]")
 _LEADER_TAGS = ("LDR", "LEADER", "000")
 
 
@@ -48,32 +51,45 @@ def _known_tags() -> Container[str]:
 
 def _tag_of(text: str) -> str | None:
     match = match_field(text)
-    return match and ("LDR" if match["tag"] in _LEADER_TAGS else match["tag"])
+    if match is None:
+        return "?" if _MISTYPED.match(text) else None
+    return "LDR" if match["tag"] in _LEADER_TAGS else match["tag"]
 
 
-LAYOUT = Layout(_tag_of, lambda tag: tag[0] == "1", ("LDR", "FMT", "001"))
+LAYOUT = Layout(
+    _tag_of, lambda tag: tag[0] == "1" and bool(NAME_TAG.fullmatch(tag)), ("LDR", "FMT", "001")
+)
 
 
 def _opens_field(text: str, previous: str) -> bool:
     match = match_field(text)
-    if match and match.re is _UNCODED and not match["indicators"]:
-        # "100 Jahre" may be the rest of a wrapped name.
-        return not previous[:3].isdigit() or match["tag"] >= previous[:3]
-    return bool(match)
+    if match is None:
+        return bool(_MISTYPED.match(text))
+    if not previous[:3].isdigit() or match["tag"] >= previous[:3] or match["indicators"].strip():
+        return True
+    # "100 Jahre" and "169 $4 nafr" may be the rest of a wrapped name.
+    if match.re is _CODED:
+        return match["tag"] in _known_tags() or match["rest"].lstrip("$ƒ‡ǂ|")[0] in "akpes"
+    return match.re is _CONTROL
 
 
 def typed_fields(data: bytes, reading: Reading) -> Iterator[TypedField]:
     for line in field_lines(data, reading, _opens_field):
-        if match := match_field(line.text):
-            tag = "LDR" if match["tag"] in _LEADER_TAGS else match["tag"]
-            rest = match["rest"] or ""
-            if match.re is _CONTROL:
-                yield TypedField(tag, "  ", [("", rest)], "", line)
-                continue
-            mark = first_mark(rest)
-            tell = partial(reading.notice, line=line.number)
-            parts = split_subfields(rest, mark, tell, bool(NAME_TAG.fullmatch(tag)))
-            yield TypedField(tag, read_indicators(tag, match["indicators"]), parts, mark, line)
+        match = match_field(line.text)
+        if match is None:
+            raise Unreadable(f"{excerpt(line.text.split()[0])} is no tag", line.number)
+        tag = "LDR" if match["tag"] in _LEADER_TAGS else match["tag"]
+        rest = match["rest"] or ""
+        if match.re is _CONTROL:
+            yield TypedField(tag, "  ", [("", rest)], "", line)
+            continue
+        mark = first_mark(rest)
+        tell = partial(reading.notice, line=line.number)
+        parts = split_subfields(rest, mark, tell, bool(NAME_TAG.fullmatch(tag)), line.text)
+        # With indicators, it is one of the displays that leave out the opening $a.
+        if parts and not parts[0][0] and not match["indicators"]:
+            tell(f"{excerpt(parts[0][1])} in field {tag} has no subfield code")
+        yield TypedField(tag, read_indicators(tag, match["indicators"]), parts, mark, line)
 
 
 def read_indicators(tag: str, typed: str) -> str:

@@ -29,6 +29,7 @@ _FIRST_FIELD = re.compile(
     rb"(?:[^<]|<!--.*?-->)*+<(?:[\w.-]+:)?(?:leader|controlfield|datafield|global)\b", re.DOTALL
 )
 _RECORD_TAG = re.compile(rb"<(/?)(?:[\w.-]+:)?record(?:\s[^<>]*)?>")
+_ENVELOPES = b"collection records OAI-PMH searchRetrieveResponse".split()
 _LOOKAHEAD = 16384
 
 
@@ -51,6 +52,7 @@ class _Cutter:
         self.number = 0
         self.open: list[_Element] = []
         self.deleted = False
+        self.root = b""
 
     def more(self) -> bool:
         """Drops what is done with and at least doubles the rest, so that searches stay linear."""
@@ -85,6 +87,10 @@ class _Cutter:
                 self.keep_text(html.escape(markup["cdata"].decode("latin-1")).encode("latin-1"))
             elif markup[0].startswith(b"<!ENTITY"):
                 raise Unreadable(ENTITIES, line)
+        if not self.number and self.root not in _ENVELOPES:
+            name = self.root.decode("utf-8", "replace")
+            kind = f"XML with the root <{name}>" if name else "no XML document"
+            raise Unreadable(f"it is {kind}, and holds no MARC or PICA records")
         if self.open:
             name = self.open[-1].name.decode("utf-8", "replace")
             raise Unreadable(f"the XML is cut off: <{name}> is never closed", self.line)
@@ -149,6 +155,7 @@ class _Cutter:
         return -1
 
     def start(self, element: _Element) -> None:
+        self.root = self.root or element.name
         self.open.append(element)
         if len(self.open) > NESTING_LIMIT:
             raise Unreadable(TOO_DEEP, element.line)
