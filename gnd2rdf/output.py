@@ -76,7 +76,9 @@ class Sink:
         self.size = 0
 
     def write(self, data: bytes | str) -> None:
-        self.write_compressed(compress(data.encode() if isinstance(data, str) else data, self.compression))
+        self.write_compressed(
+            compress(data.encode() if isinstance(data, str) else data, self.compression)
+        )
 
     def write_compressed(self, data: bytes) -> None:
         """Write what `compress` has made already."""

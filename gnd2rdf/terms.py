@@ -90,6 +90,19 @@ def url_term(text: str) -> str | None:
     if not match or any(map(str.isspace, text)) or _NOT_IN_IRI.search(match[1]):
         return None
     path, fragment = (
-        _NOT_IN_IRI.sub(lambda bad: quote(bad[0], safe=""), part or "") for part in match.group(2, 3)
+        _NOT_IN_IRI.sub(lambda bad: quote(bad[0], safe=""), part or "")
+        for part in match.group(2, 3)
     )
     return f"<{match[1]}{path}{'' if match[3] is None else '#'}{fragment}>"
+
+
+_ESCAPE = re.compile(r"\\(?:u([0-9A-Fa-f]{4})|U([0-9A-Fa-f]{8})|(.))")
+_ESCAPED = {"n": "\n", "r": "\r", "t": "\t", "b": "\b", "f": "\f"}
+
+
+def plain_text(value: str) -> str:
+    """The text of a literal."""
+    return _ESCAPE.sub(
+        lambda m: _ESCAPED.get(m[3], m[3]) if m[3] else chr(int(m[1] or m[2], 16)),
+        value[1 : value.rindex('"')],
+    )

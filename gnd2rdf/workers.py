@@ -90,7 +90,9 @@ def _cluster(address: str) -> Iterator[tuple[_Pool, int]]:
     try:
         from distributed import Client, KilledWorker
     except ImportError as error:
-        raise OptionError("--scheduler needs Dask: install gnd2rdf with the extra [dask]") from error
+        raise OptionError(
+            "--scheduler needs Dask: install gnd2rdf with the extra [dask]"
+        ) from error
     import warnings
     from concurrent.futures import CancelledError
 

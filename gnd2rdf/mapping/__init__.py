@@ -95,7 +95,9 @@ class Description:
         if self.identity.heading is None:
             return ""
         tag, body = self.fields[self.identity.heading]
-        return name_of(tag, body, self.identity.kind) if self.identity.gnd else plain_name(tag, body)
+        return (
+            name_of(tag, body, self.identity.kind) if self.identity.gnd else plain_name(tag, body)
+        )
 
     def source_index(self, index: int) -> int:
         """Which of the source's fields a field came from."""
@@ -106,4 +108,6 @@ class Description:
 def describe(record: Record, base_iri: str = DEFAULT_BASE_IRI) -> Description:
     current = to_current(record)
     identity = identify(current, record.leader, base_iri)
-    return Description(record, current.fields, identity, base_iri, current.checksum, current.sources)
+    return Description(
+        record, current.fields, identity, base_iri, current.checksum, current.sources
+    )

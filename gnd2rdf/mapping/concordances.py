@@ -38,7 +38,9 @@ def first_url(body: str, codes: str = "0") -> str | None:
     """The first web address in these subfields that is not DNB's own."""
     for code in codes:
         for link in all_values(body, code):
-            if "://d-nb.info/" not in link and (url := url_term(link.strip().removeprefix("(uri)"))):
+            if "://d-nb.info/" not in link and (
+                url := url_term(link.strip().removeprefix("(uri)"))
+            ):
                 return url
     return None
 
@@ -49,7 +51,9 @@ def _iri(source: str, numbers: list[str]) -> str | None:
     pattern, template = _SOURCES[source]
     for number in numbers:
         if match := pattern.fullmatch(number.rpartition(")")[2].replace(" ", "")):
-            return f"<{template.format(match[1] + (_ark_check(match[1]) if source == 'ram' else ''))}>"
+            return (
+                f"<{template.format(match[1] + (_ark_check(match[1]) if source == 'ram' else ''))}>"
+            )
     return None
 
 

@@ -48,7 +48,9 @@ def _degrees(text: str, limit: int) -> str | None:
         value = float(match[2].replace(",", "."))
     else:
         return None
-    return f"{'-' if match[1] in ('S', 'W', '-') else '+'}{value:010.6f}" if value <= limit else None
+    return (
+        f"{'-' if match[1] in ('S', 'W', '-') else '+'}{value:010.6f}" if value <= limit else None
+    )
 
 
 def _as_entered(texts: dict[str, str], form: str) -> list[Statement]:

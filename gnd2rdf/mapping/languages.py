@@ -26,7 +26,11 @@ def bibliographic_codes() -> dict[str, str]:
     codes = {}
     for short, terminology in LANGUAGE_ALPHA3.items():
         bibliographic = LANGUAGE_ALPHA3_BIBLIOGRAPHIC.get(short, terminology)
-        if len(short) == 2 and bibliographic in known and short not in ("in", "iw", "ji", "jw", "mo"):
+        if (
+            len(short) == 2
+            and bibliographic in known
+            and short not in ("in", "iw", "ji", "jw", "mo")
+        ):
             codes[short] = codes[terminology] = bibliographic
     return codes
 

@@ -8,7 +8,7 @@ from gnd2rdf.mapping import facts
 from gnd2rdf.mapping.entered import entered_parts
 from gnd2rdf.mapping.field_text import to_text
 from gnd2rdf.mapping.identity import RECORD_TYPES, Identity
-from gnd2rdf.record import SUBFIELD, Field, all_values, first_value
+from gnd2rdf.record import NONSORT_END, NONSORT_START, SUBFIELD, Field, all_values, first_value
 from gnd2rdf.tables import table
 from gnd2rdf.terms import TYPE, Node, Statement, Statements, g2r, literal, term
 
@@ -24,10 +24,11 @@ _GND_CLASSES = {
     for row in table("gnd-fields")
 }
 _GND_FIELD, _MARC21_FIELD, _UNCHECKED = map(g2r, ("GndField", "Marc21Field", "UncheckedField"))
-_RECORD_CLASSES = {
+RECORD_CLASSES = {
     code: g2r(f"Gnd{row['name'].split()[-1].title()}Record") for code, row in RECORD_TYPES.items()
 }
 _TAG, _CODES, _TEXT, _EMPTY = map(g2r, ("tag", "codes", "text", "emptySubfield"))
+_MARKED, _REPEATED = g2r("markedSubfield"), g2r("repeatedCode")
 _INDICATORS = g2r("indicator1"), g2r("indicator2")
 _PROPERTY, _VALUE = g2r("property"), g2r("value")
 _SAME_SUBFIELDS, _SAME_RELEVANCE = g2r("sameSubfieldsAs"), g2r("sameDisplayRelevanceAs")
@@ -95,7 +96,7 @@ def _type_facts(gnd: bool, status: str, record_type: str, codes: tuple[str, ...]
     if status == "live":
         classes.append(g2r("LiveGndRecord" if gnd else "LiveMarc21Record"))
         if gnd and record_type:
-            classes.append(_RECORD_CLASSES[record_type])
+            classes.append(RECORD_CLASSES[record_type])
     return [
         *((TYPE, name) for name in classes),
         (g2r("status"), literal(status)),
@@ -130,6 +131,18 @@ def _record_facts(identity: Identity, fields: list[Field], leader: str) -> list[
     return statements
 
 
+def code_letter(part: str, gnd: bool) -> tuple[str, str, str]:
+    """A subfield's letter in `g2r:codes`, its property if it can have one, and its value."""
+    code = part[:1]
+    if code == "9" and gnd:
+        if part[:3] in _EXTENSIONS:
+            return *_EXTENSIONS[part[:3]], part[3:].strip()
+        if _UNKNOWN_EXTENSION.match(part):
+            return "?", _SUBFIELDS[code], part[1:]
+    predicate = _SUBFIELDS.get(code, "")
+    return code if predicate and code not in _LETTERS else "?", predicate, part[1:]
+
+
 def _field(tag: str, body: str, gnd: bool, checked: bool) -> tuple[Statements, object]:
     """What a field says by itself, and the key under which a later field may repeat it."""
     parts = entered_parts(tag, body, gnd)
@@ -141,19 +154,16 @@ def _field(tag: str, body: str, gnd: bool, checked: bool) -> tuple[Statements, o
         said += [(name, literal(value)) for name, value in values if value.strip()]
     codes = ""
     for part in parts:
-        code = part[:1]
-        if code == "9" and gnd and part[:3] in _EXTENSIONS:
-            (code, predicate), value = _EXTENSIONS[part[:3]], part[3:].strip()
-        else:
-            predicate, value = _SUBFIELDS.get(code, ""), part[1:]
-            if not predicate or code in _LETTERS or (gnd and _UNKNOWN_EXTENSION.match(part)):
-                code = "?"
+        code, predicate, value = code_letter(part, gnd)
         codes += code
         if not value:
             said.append((_EMPTY, f'"{code}"'))
         elif predicate:
             said.append((predicate, literal(value)))
+        if NONSORT_START in value or NONSORT_END in value:
+            said.append((_MARKED, f'"{code}"'))
     if len(set(codes)) < len(codes):
+        said += [(_REPEATED, f'"{code}"') for code in codes if codes.count(code) > 1]
         said = list(dict.fromkeys(said))
     if parts:
         said += (_CODES, f'"{codes}"'), (_TEXT, literal(to_text(parts)))

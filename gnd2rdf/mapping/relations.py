@@ -38,7 +38,9 @@ def properties(code: str, tag: str, kind: str, family: bool = False) -> tuple[st
     if not in_field and len({row["property"] for row in rows}) == 1:
         in_field = rows  # an unusual field, but the code can mean only one thing
     if not in_field:
-        return properties("rela", tag, kind, family) if code != "rela" else (gndo("relatedTerm"), "")
+        return (
+            properties("rela", tag, kind, family) if code != "rela" else (gndo("relatedTerm"), "")
+        )
     row = next((row for row in in_field if record_type in row["record_types"]), in_field[0])
     name = row["family"] if family and row["family"] else row["property"]
     return gndo(name), row["unlinked"] and gndo(row["unlinked"])

@@ -33,7 +33,9 @@ def piece(descriptions: Iterable[Description], to: str, layers: str = "entity") 
         if to == "ttl":
             turtle.add_blocks(texts, nodes)
         elif to == "nq":
-            add_lines(texts, nodes, description.label, f" <{description.identity.entity}/about> .\n")
+            add_lines(
+                texts, nodes, description.label, f" <{description.identity.entity}/about> .\n"
+            )
         else:
             add_lines(texts, nodes, description.label)
     # Most lines are ASCII, and encode by a plain copy as long as they are not joined.

@@ -1,0 +1,101 @@
+"""The two SHACL engines behind one call."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from importlib.util import find_spec
+from typing import NamedTuple
+
+from gnd2rdf.errors import OptionError
+
+ENGINES = ("fast", "pyshacl")
+
+
+class Result(NamedTuple):
+    """One `sh:ValidationResult`. Terms are N-Triples strings."""
+
+    shape: str
+    focus: str
+    value: str | None
+    component: str
+    message: str = ""
+
+
+Engine = Callable[[str], list[Result]]
+"""From a data graph in Turtle to its results."""
+
+
+@lru_cache(maxsize=16)
+def compile_shapes(turtle: str, engine: str) -> Engine:
+    """pySHACL also stands in where the fast engine has no wheel."""
+    return (_fast if engine == "fast" and find_spec("shacl") else _pyshacl)(turtle)
+
+
+def _unusable(error: Exception) -> OptionError:
+    return OptionError(f"the shapes cannot be run: {error}")
+
+
+def _fast(turtle: str) -> Engine:
+    import shacl
+
+    try:
+        shapes = shacl.Shapes.from_turtle(turtle)
+    except ValueError as error:
+        raise _unusable(error) from error
+
+    def validate(data: str) -> list[Result]:
+        try:
+            results = shapes.validate_turtle(data).results
+        except ValueError as error:
+            raise _unusable(error) from error
+        return [
+            Result(
+                each.source_shape or "",
+                each.focus_node,
+                each.value,
+                f"<{each.component_iri}>",
+                each.message or "",
+            )
+            for each in results
+        ]
+
+    return validate
+
+
+def _pyshacl(turtle: str) -> Engine:
+    import logging
+
+    import pyshacl
+    from rdflib import SH, Graph, Literal, URIRef
+    from rdflib.term import Node
+
+    from gnd2rdf.terms import literal
+
+    shapes = Graph().parse(data=turtle, format="turtle")
+    logging.getLogger("pyshacl-validate").disabled = True  # it logs what it raises
+
+    def spelled(node: Node | None) -> str:
+        if isinstance(node, Literal):
+            suffix = f"^^<{node.datatype}>" if node.datatype else ""
+            return literal(str(node)) + (f"@{node.language}" if node.language else suffix)
+        return f"<{node}>" if isinstance(node, URIRef) else f"_:{node}"
+
+    def validate(data: str) -> list[Result]:
+        graph = Graph().parse(data=data, format="turtle")
+        try:
+            _, report, _ = pyshacl.validate(graph, shacl_graph=shapes, inplace=True)
+        except Exception as error:  # pySHACL lets the errors of re and pyparsing through
+            raise _unusable(error) from error
+        if not isinstance(report, Graph):
+            raise _unusable(report)
+        return [
+            Result(
+                spelled(report.value(each, SH.sourceShape)),
+                spelled(report.value(each, SH.focusNode)),
+                None if (value := report.value(each, SH.value)) is None else spelled(value),
+                spelled(report.value(each, SH.sourceConstraintComponent)),
+                str(report.value(each, SH.resultMessage) or ""),
+            )
+            for each in report.objects(None, SH.result)
+        ]
+
+    return validate

@@ -1,0 +1,80 @@
+"""A profile's shapes as Turtle: its files from `shapes/`, with the templates filled in."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
+
+from gnd2rdf.errors import OptionError
+from gnd2rdf.mapping.codes import code_list
+from gnd2rdf.mapping.record_layer import RECORD_CLASSES
+from gnd2rdf.mapping.scripts import script_codes
+from gnd2rdf.record import Dialect
+from gnd2rdf.tables import SHAPES, table
+from gnd2rdf.terms import g2r
+from gnd2rdf.validation.shape_graph import ShapeGraph
+from gnd2rdf.writers.turtle import short
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+PROFILES = ("auto", "gnd", "obv", "marc21", "snl")
+
+
+class Profile(NamedTuple):
+    dialect: Dialect | None
+    files: tuple[str, ...]
+    link_files: tuple[str, ...]
+    field_tables: tuple[str, ...]
+
+
+@cache
+def profile(name: str) -> Profile:
+    if name not in PROFILES:
+        raise OptionError(f"there is no profile {name!r}; choose from {', '.join(PROFILES)}")
+    graph = ShapeGraph.parse((SHAPES / "profiles.ttl").read_text(encoding="utf-8"))
+    node = f"<https://w3id.org/gnd2rdf/profiles#{name}>"
+    included = [profile(iri[:-1].partition("#")[2]) for iri in graph.terms(node, g2r("includes"))]
+
+    def listed(local: str, inherited: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
+        names = [name for names in inherited for name in names] + graph.texts(node, g2r(local))
+        return tuple(dict.fromkeys(names))
+
+    dialects: dict[str, Dialect] = {"gnd": "gnd", "marc21": "marc21"}
+    return Profile(
+        dialects.get(graph.text(node, g2r("dialect"))),
+        listed("shapesFile", (each.files for each in included)),
+        listed("linkShapesFile", (each.link_files for each in included)),
+        listed("fieldTable", (each.field_tables for each in included)),
+    )
+
+
+def _having(rows: Iterable[Mapping[str, str]], column: str, value: str) -> list[Mapping[str, str]]:
+    return [row for row in rows if value in row[column].split()]
+
+
+@cache
+def _templates() -> "Environment":
+    from jinja2 import Environment, FileSystemLoader
+
+    templates = Environment(loader=FileSystemLoader(SHAPES), trim_blocks=True)
+    templates.filters["having"] = _having
+    templates.globals.update(
+        table=table,
+        code_list=code_list,
+        script_codes=script_codes,
+        record_class=lambda code: short(RECORD_CLASSES[code]),
+    )
+    return templates
+
+
+def source_text(name: str, *, records: bool = True, links: bool = False) -> str:
+    """The shapes on single records, those across records, or both."""
+    chosen = profile(name)
+    # A later table's row replaces an earlier one's.
+    fields = {row["tag"]: row for each in chosen.field_tables for row in table(each)}
+    return "\n".join(
+        _templates().get_template(file).render(fields=list(fields.values()))
+        if file.endswith(".j2")
+        else (SHAPES / file).read_text(encoding="utf-8")
+        for file in (*(chosen.files if records else ()), *(chosen.link_files if links else ()))
+    )

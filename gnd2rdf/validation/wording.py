@@ -1,0 +1,41 @@
+"""Messages stand in MARC in the shapes; a cataloguer reads them in their own notation."""
+
+import re
+from functools import lru_cache
+
+from gnd2rdf.readers.spelling import spell_subfield, spell_tag
+from gnd2rdf.tables import table
+
+_PREFIXES = {row["letter"]: "9" + row["prefix"] for row in table("extensions")}
+_SUBFIELD = r"\$(?:9 (\w):|(\w)\b)"
+_MENTION = re.compile(rf"(?<![\w-])(\d{{3}})(?![\w-])(?: \((gnd\w+)\)| {_SUBFIELD})?|{_SUBFIELD}")
+
+
+@lru_cache(maxsize=4096)
+def in_notation(message: str, notation: str, tag: str) -> str:
+    """Respell tags and subfields. A subfield without a tag before it is one of `tag`."""
+
+    def respell(match: re.Match[str]) -> str:
+        named, source = match.group(1, 2)
+        prefix = match[3] or match[5]
+        code = "9" + prefix if prefix else match[4] or match[6]
+        if not named:
+            return f"{spell_tag(notation, tag, code)} {spell_subfield(notation, tag, code)}"
+        own = spell_tag(notation, named, source or code or "")
+        if code:
+            return f"{own} {spell_subfield(notation, named, code)}"
+        return match[0] if own == named else own
+
+    # "410 $9 U:." would end a sentence badly.
+    return _MENTION.sub(respell, message).replace(":.", ".") if tag.isalnum() else message
+
+
+@lru_cache(maxsize=4096)
+def subfield(notation: str, tag: str, letter: str) -> str:
+    """A letter of `g2r:codes` in a notation."""
+    return spell_subfield(notation, tag, _PREFIXES.get(letter, letter))
+
+
+def with_value(notation: str, tag: str, letter: str, value: str) -> str:
+    code = subfield(notation, tag, letter)
+    return code + value if code.endswith(":") else f"{code} {value}"
