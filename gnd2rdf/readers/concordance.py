@@ -27,6 +27,11 @@ class FieldRow(NamedTuple):
     meaning: str
 
 
+def is_heading(tag: str) -> bool:
+    """The GND's headings, and the others of plain MARC 21."""
+    return bool(re.fullmatch("1(?:00|1[01]|30|4[78]|5[015]|62|8[0125])", tag))
+
+
 @cache
 def field_rows() -> tuple[FieldRow, ...]:
     return tuple(FieldRow(**row) for row in table("notation_fields"))

@@ -16,6 +16,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+# Only an encoding that leaves ASCII alone can be cut into records as bytes.
+_ASCII = b"<a $1 \\u0041 +AGE- .xn--a\n"
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _NON_ASCII = re.compile("[^\0-\x7f\ufffd]")
 # What other code pages and stray bytes look like when read as Windows-1252.
@@ -31,7 +33,7 @@ def check_name(encoding: str) -> str:
         return MARC8
     try:
         name = codecs.lookup({"ansi": "cp1252"}.get(encoding.lower(), encoding)).name
-        if name.startswith(("utf-16", "utf-32")) or b"<a $1\n".decode(name) == "<a $1\n":
+        if name.startswith(("utf-16", "utf-32")) or _ASCII.decode(name) == _ASCII.decode():
             return name.removesuffix("-sig")
     except (LookupError, ValueError):
         pass

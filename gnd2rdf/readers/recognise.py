@@ -67,7 +67,7 @@ def recognise(head: bytes) -> str:
     elif re.match(rb"\s*\d{5}[a-z]{2}[ -~]{3}22[ -~]{12}\d{12}", head):
         return "marc"
     text = "\n".join(map(preview, head.splitlines())).lstrip("\ufeff \t\n\xa0")
-    if len(re.findall("[\0-\x08\x0e-\x19]", text)) > len(text) / 50:
+    if len(re.findall("[\0-\x08\x0e-\x19]", text)) > max(len(text) / 50, 16):
         raise Unreadable("it is binary data in no known notation")
     if _TURTLE.match(text):
         return "rdf"

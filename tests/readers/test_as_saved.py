@@ -84,6 +84,7 @@ PASTED = {
     "indented": lambda text: re.sub(r"(?m)^", "   ", text),
     "wrapped": lambda text: text.replace("Jugend für", "Jugend\nfür"),
     "wrapped and indented": lambda text: text.replace("Jugend für", "Jugend\n     für"),
+    "terminal colours": lambda text: re.sub(r"(?m)^(\S+)", "\x1b[1m\\1\x1b[0m", text),
     "footer": lambda text: f"{text}\nSeite 1 von 1\n",
 }
 
@@ -153,7 +154,7 @@ def test_an_xml_declaration_is_followed_unless_it_lies():
     assert_clean(read(text.encode("utf-8")))
 
 
-@pytest.mark.parametrize("encoding", ["klingon", "hex", "cp037"])
+@pytest.mark.parametrize("encoding", ["klingon", "hex", "cp037", "unicode_escape", "utf-7"])
 def test_an_unusable_encoding_is_refused(encoding):
     with pytest.raises(OptionError, match=encoding):
         read(write("aleph"), encoding=encoding)

@@ -112,6 +112,8 @@ def test_a_dollar_sign_that_may_be_a_code_is_told(line):
         ("110 $k A\n670 $a Q\n\n097 $a b\n410 $k B\n", [2, 2]),
         ("097 $a b\n098 $a f\n\n097 $a b\n110 $k A\n", [2, 2]),
         ("001 1\n110 $k A\n001 2\n110 $k B\n", [2, 2]),
+        ("110 $k A\n005 20240131\n", [2]),
+        ("- 110 $k A\n  410 $k B\n- 110 $k C\n", [2, 1]),
         ("110 $k A\n----\n110 $k B\n", [1, 1]),
     ],
 )
@@ -134,12 +136,17 @@ def test_a_wrapped_line_that_looks_like_a_field(rest):
     assert notice.position.line == 3
 
 
+def test_prose_between_examples_joins_no_field():
+    notice, record = read("110 $k A\n\nEin Zusatz steht in $h hinter dem Namen.\n\n410 $k B")
+    assert (notice.position.line, shown(record)) == (3, ["110 2# $a A", "410 2# $a B"])
+
+
 def test_a_mistyped_tag_is_not_taken_for_a_wrapped_line():
     (problem,) = read("110 $k A\n41O $k B")
     assert (problem.kind, problem.position.line) == ("damaged", 2)
 
 
-@pytest.mark.parametrize("line", ["- 110 $k A, B", "**110 \\$k** A, B", '"110 $k A, B"'])
+@pytest.mark.parametrize("line", ["- 110 \\$k A, B", "**110 \\$k** A, B", '"110 $k A, B"'])
 def test_lines_from_lists_markdown_and_spreadsheets(line):
     assert fields_of(line) == ["110 2# $a A, B"]
 

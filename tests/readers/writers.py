@@ -132,7 +132,8 @@ def xml_subfields(parts):
 
 def xml_record(entity):
     fields = "".join(
-        f'\n <datafield tag="{tag}" ind1="{i[0]}" ind2="{i[1]}">{xml_subfields(parts)}\n </datafield>'
+        f'\n <datafield tag="{tag}" ind1="{i[0]}" ind2="{i[1]}">'
+        f"{xml_subfields(parts)}\n </datafield>"
         for tag, i, parts in marc_fields(entity)
     )
     return f"<record>\n <leader>{LEADER}</leader>{fields}\n</record>\n"

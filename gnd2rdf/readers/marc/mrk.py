@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 from gnd2rdf.readers.batch import Reading, Unreadable, excerpt
-from gnd2rdf.readers.concordance import NAME_TAG
+from gnd2rdf.readers.concordance import NAME_TAG, is_heading
 from gnd2rdf.readers.marc.marctext import as_record
 from gnd2rdf.readers.syntax.linecut import Layout
 from gnd2rdf.readers.syntax.lines import field_lines
@@ -28,7 +28,7 @@ def _tag_of(text: str) -> str | None:
     return field and ("LDR" if field[1] == "000" else field[1])
 
 
-LAYOUT = Layout(_tag_of, lambda tag: tag[0] == "1", ("001",), "100", "LDR")
+LAYOUT = Layout(_tag_of, is_heading, ("001",), "100", "LDR")
 
 
 def parse(data: bytes, reading: Reading) -> Record:

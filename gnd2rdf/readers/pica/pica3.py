@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from gnd2rdf.readers.batch import NoAuthority, Reading
-from gnd2rdf.readers.concordance import NAME_TAG, FieldRow, rows_by_tag
+from gnd2rdf.readers.concordance import NAME_TAG, FieldRow, is_heading, rows_by_tag
 from gnd2rdf.readers.export import Parts
 from gnd2rdf.readers.pica.fields import PicaField
 from gnd2rdf.readers.pica.names import split_person
@@ -33,9 +33,7 @@ def _tag_of(text: str) -> str | None:
     return "Eingabe" if STATUS_LINE.match(text) else None
 
 
-LAYOUT = Layout(
-    _tag_of, lambda tag: tag[0] == "1" and tag != "169", ("Eingabe", "005", "0500"), "100", "SET"
-)
+LAYOUT = Layout(_tag_of, is_heading, ("Eingabe", "005", "0500"), "100", "SET")
 
 
 def _opens_field(text: str, previous: str) -> bool:

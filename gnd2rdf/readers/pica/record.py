@@ -27,15 +27,23 @@ _NOT_NAME = ("0", "4", "5")
 def as_record(fields: Sequence[PicaField], reading: Reading, notation: str) -> Record:
     _require_authority(fields)
     export = Export(reading, notation)
-    rows = rows_by_tag("pica")
     for field in sorted(fields, key=lambda field: field.tag):
-        row = rows.get(field.tag.removesuffix("/00"))
+        row = _row(field)
+        if row and row.name == "system":
+            continue
         if row is None or row.marc == "-" or not _add(export, row, field):
             _keep(export, field)
     _add_uris(export, fields)
     _add_life_dates(export)
     _add_creator(export)
     return export.record()
+
+
+def _row(field: PicaField) -> FieldRow | None:
+    # Some tools drop the occurrence when they write XML; the codes still tell the field.
+    if field.tag == "047A" and {code for code, _ in field.parts} <= {"e", "r"}:
+        return row_for("040", "agency")
+    return rows_by_tag("pica").get(field.tag.removesuffix("/00"))
 
 
 def _require_authority(fields: Sequence[PicaField]) -> None:

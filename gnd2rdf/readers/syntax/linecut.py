@@ -11,6 +11,7 @@ from gnd2rdf.readers.syntax.lines import preview, tidy
 from gnd2rdf.record import Position, Problem
 
 _LISTED_REMARKS = 20
+_SECOND_HEADING = "a second heading; if another record begins here, put a blank line first"
 _GOES_ON = "no heading follows the blank line, so the record above goes on"
 # Beyond this many lines without a record's end, the file is given up.
 _LINE_LIMIT = 1_000_000
@@ -91,8 +92,14 @@ def _blocks(stream: Stream, layout: Layout) -> Iterator[Block | Remark]:
         if block and tag and (tag == layout.opener or _starts_again(tag, block, layout)):
             yield block
             block = None
+        elif block and tag and _is_second_heading(tag, block, layout):
+            if preview(line[:20]).lstrip().startswith(("- ", "• ", "* ")):
+                yield block
+                block = None
+            else:
+                yield Remark(number, _SECOND_HEADING)
         if block is None:
-            wrapped = in_record and re.search(r"[$ƒ‡ǂ]\w", text)
+            wrapped = in_record and re.match(r"[$ƒ‡ǂ]+\w[\w (]", text)
             if not (tag or wrapped or len(line) > RECORD_LIMIT):
                 yield ignored(number, text)
                 continue
@@ -100,13 +107,15 @@ def _blocks(stream: Stream, layout: Layout) -> Iterator[Block | Remark]:
             in_record = True
         block.add(line)
         if tag and block.size <= RECORD_LIMIT:
-            if block.heading and layout.is_heading(tag) and not layout.is_heading(block.tags[-1]):
-                reason = "a second heading; if another record begins here, put a blank line first"
-                yield Remark(number, reason)
             block.tags.append(tag)
             block.heading |= layout.is_heading(tag)
     if block:
         yield block
+
+
+def _is_second_heading(tag: str, block: Block, layout: Layout) -> bool:
+    """Two headings in a row are a cataloguing fault; apart, they may be two records."""
+    return block.heading and layout.is_heading(tag) and not layout.is_heading(block.tags[-1])
 
 
 def _starts_again(tag: str, block: Block, layout: Layout) -> bool:

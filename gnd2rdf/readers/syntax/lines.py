@@ -11,8 +11,9 @@ _SPACES = str.maketrans(dict.fromkeys("\t\xa0\u202f\u2007", " ") | {"\ufeff": ""
 _SPECIAL = re.compile("[\t\xa0\u202f\u2007\ufeff\x1a]")
 _BULLET = re.compile(r"[-•*>] +(?=\**\d{3}\b)")
 _CELL = re.compile(r'"(=?(?:\d{3}|LDR).*)"')
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _RULER = re.compile(r"[-=_*~#]{3,}|```\w*")
-_CONTROL = re.compile("[\0-\x08\x0e-\x19\x1b-\x1f]")
+_SEPARATOR = re.compile("[\x1d-\x1f]")
 
 
 class Line(NamedTuple):
@@ -21,10 +22,12 @@ class Line(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """A line without what pasting adds: odd spaces, a spreadsheet's quotes, bullets, bold."""
+    """A line without what pasting adds: odd spaces, colours, a spreadsheet's quotes, bullets, bold."""
     if _SPECIAL.search(text):
         text = text.translate(_SPACES)
     text = text.strip()
+    if text[:1] == "\x1b":
+        text = _COLOUR.sub("", text).strip()
     if cell := _CELL.fullmatch(text):
         text = cell[1].replace('""', '"').strip()
     if text[:1] in "-•*>=_~#`":
@@ -33,8 +36,9 @@ def tidy(text: str) -> str:
         if bullet := _BULLET.match(text):
             text = text[bullet.end() :]
         if text.startswith("**"):
-            text = text.replace("**", "").replace("\\$", "$")
-    return text
+            text = text.replace("**", "")
+    # Markdown's escape; a backslash for a blank indicator means the same without it.
+    return text.replace(" \\$", " $")
 
 
 def preview(data: bytes) -> str:
@@ -54,8 +58,8 @@ def field_lines(
     fields: list[tuple[int, list[str]]] = []
     for number, raw in enumerate(decode(data, reading).split("\n"), reading.position.line or 1):
         text = tidy(raw)
-        if control := _CONTROL.search(text):
-            raise Unreadable(f"it holds the control character U+{ord(control[0]):04X}", number)
+        if control := _SEPARATOR.search(text):
+            raise Unreadable(f"it holds the separator U+{ord(control[0]):04X}", number)
         if not text:
             continue
         if opens_field(text, fields[-1][1][0] if fields else ""):

@@ -6,7 +6,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from gnd2rdf.readers.batch import Reading, Unreadable, excerpt
-from gnd2rdf.readers.concordance import NAME_TAG, rows_by_tag, to_marc
+from gnd2rdf.readers.concordance import NAME_TAG, is_heading, rows_by_tag, to_marc
 from gnd2rdf.readers.marc.fields import blanks
 from gnd2rdf.readers.syntax.linecut import Layout
 from gnd2rdf.readers.syntax.lines import Line, field_lines
@@ -17,12 +17,12 @@ _BEFORE_MARK = rf" *(?:{_INDICATOR} *){{0,2}}"
 _CODED = re.compile(
     rf"(?P<tag>\d{{3}}|[A-Z]{{3}}(?={_BEFORE_MARK}(?:L +)?(?:{MARK})a))"
     rf"(?P<indicators>{_BEFORE_MARK})(?:L +)?(?P<rest>(?:{MARK})[0-9A-Za-z].*)",
-    re.DOTALL,
+    re.DOTALL | re.ASCII,
 )
-_CONTROL = re.compile(r"(?P<tag>00\d|LDR|LEADER|FMT|SYS)(?: +(?P<rest>.*))?", re.DOTALL)
+_CONTROL = re.compile(r"(?P<tag>00\d|LDR|LEADER|FMT|SYS)(?: +(?P<rest>.*))?", re.DOTALL | re.ASCII)
 _UNCODED = re.compile(
     rf"(?P<tag>\d{{3}})(?P<indicators> +{_INDICATOR} ?{_INDICATOR}?(?= |$)|)(?: +(?P<rest>.*)|$)",
-    re.DOTALL,
+    re.DOTALL | re.ASCII,
 )
 _MISTYPED = re.compile(rf"[1457]\w{{1,3}} +(?:{MARK})[akpPe]")
 _LEADER_TAGS = ("LDR", "LEADER", "000")
@@ -56,21 +56,21 @@ def _tag_of(text: str) -> str | None:
     return "LDR" if match["tag"] in _LEADER_TAGS else match["tag"]
 
 
-LAYOUT = Layout(
-    _tag_of, lambda tag: tag[0] == "1" and bool(NAME_TAG.fullmatch(tag)), ("LDR", "FMT", "001")
-)
+LAYOUT = Layout(_tag_of, is_heading, ("LDR", "FMT", "001"))
 
 
 def _opens_field(text: str, previous: str) -> bool:
     match = match_field(text)
     if match is None:
         return bool(_MISTYPED.match(text))
-    if not previous[:3].isdigit() or match["tag"] >= previous[:3] or match["indicators"].strip():
+    if match.re is _CONTROL or match["indicators"].strip():
+        return True
+    if not previous[:3].isdigit() or match["tag"] >= previous[:3]:
         return True
     # "100 Jahre" and "169 $4 nafr" may be the rest of a wrapped name.
     if match.re is _CODED:
         return match["tag"] in _known_tags() or match["rest"].lstrip("$ƒ‡ǂ|")[0] in "akpes"
-    return match.re is _CONTROL
+    return False
 
 
 def typed_fields(data: bytes, reading: Reading) -> Iterator[TypedField]:
