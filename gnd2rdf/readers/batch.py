@@ -10,6 +10,7 @@ NESTING_LIMIT = 64
 TOO_LARGE = "a record over 10 MB is refused"
 TOO_DEEP = f"nesting over {NESTING_LIMIT} levels is refused"
 
+_RECORD_NOTICES = 100
 _BATCH_RECORDS = 500
 _BATCH_BYTES = 4_000_000
 
@@ -51,8 +52,9 @@ class Reading:
     notices: list[Problem]
 
     def notice(self, reason: str, line: int | None = None) -> None:
-        position = self.position if line is None else self.position._replace(line=line)
-        self.notices.append(Problem("notice", position, reason))
+        if len(self.notices) < _RECORD_NOTICES:
+            position = self.position if line is None else self.position._replace(line=line)
+            self.notices.append(Problem("notice", position, reason))
 
 
 class Unreadable(Exception):

@@ -33,7 +33,7 @@ class Draft:
     indicators: str
     parts: Parts
     sources: list[Line]
-    fed_by: list[FieldRow] = field(default_factory=list)
+    fed_by: set[FieldRow] = field(default_factory=set)
 
     def values(self, code: str) -> list[str]:
         return [value for own, value in self.parts if own == code]
@@ -47,6 +47,8 @@ class Export:
         self.status = "n"
         self.entered: tuple[str, Line] | None = None
         self.is_reference = False
+        self._numbers: set[tuple[str, str]] = set()
+        self._joined: dict[str, Draft] = {}
 
     def control(self, tag: str, text: str, source: Line) -> None:
         self.drafts.append(Draft(tag, "", [("", text)], [source]))
@@ -65,6 +67,8 @@ class Export:
                     f"{self.notation}, so that text is no part of the name{hint}",
                     source.number or None,
                 )
+        if row.marc == "035":
+            self._numbers.update(parts)
         if row.shape == "joined":
             self._join(row, parts, source)
         elif row.shape == "each" and len(parts) > 1 and len({code for code, _ in parts}) == 1:
@@ -78,18 +82,18 @@ class Export:
             self.drafts.append(Draft(row.marc, indicators, _exported(row, parts), [source]))
 
     def _join(self, row: FieldRow, parts: Parts, source: Line) -> None:
-        draft = next((d for d in reversed(self.drafts) if d.tag == row.marc and d.fed_by), None)
+        draft = self._joined.get(row.marc)
         # A field that may stand only once, and stands twice, must still be seen to repeat.
         if draft is None or (row in draft.fed_by and row.marc != "040" and row.name != "split"):
             draft = Draft(row.marc, "  ", [("a", "g")] if row.marc == "079" else [], [])
             self.drafts.append(draft)
+            self._joined[row.marc] = draft
         draft.parts += parts
         draft.sources.append(source)
-        draft.fed_by.append(row)
-        _sort(draft)
+        draft.fed_by.add(row)
 
     def add_number(self, row_name: str, code: str, number: str, source: Line) -> None:
-        if not any((code, number) in draft.parts for draft in self.find("035")):
+        if (code, number) not in self._numbers:
             self.add(row_for("035", row_name), [(code, number)], source)
 
     def find(self, tag: str) -> list[Draft]:
@@ -104,6 +108,9 @@ class Export:
         self._fixed_field()
         self._cataloguing_source()
         self._indicators()
+        for draft in self.drafts:
+            if draft.fed_by:
+                _sort(draft)
         self.drafts.sort(key=lambda draft: draft.tag)
         complete = "n" if "gnd1" in self.values("042", "a") else "o"
         return Record(
@@ -140,7 +147,6 @@ class Export:
             if draft.fed_by and (agency := draft.values("a")):
                 draft.parts.append(("c", agency[0]))
                 draft.parts += [] if draft.values("b") else [("b", "ger")]
-                _sort(draft)
 
     def _indicators(self) -> None:
         codes = self.values("075", "b")

@@ -17,8 +17,9 @@ _BARE_LINK = re.compile(
     rb"(\d{7,10}+[Xx]?+)(?![\x1f$]7T)"
 )
 _CONCORDANCE_FIELD = re.compile(rb"\x1e0\d\dP [^\x1e]*")
-_OWN = re.compile(rb"003@ \x1f0(\w+)\x1e.*?007K \x1fagnd\x1f0([\w-]+)", re.DOTALL)
-_EXPANDED = re.compile(rb"\x1f9(\w+)\x1f7[^\x1e]*\x1fAgnd\x1f0([\w-]+)")
+_INTERNAL = re.compile(rb"003@ \x1f0(\w+)\x1e")
+_NUMBER = re.compile(rb"007K \x1fagnd\x1f0([\w-]+)")
+_EXPANDED = re.compile(rb"\x1f9(\w+)\x1f7[^\x1e]{0,2000}\x1fAgnd\x1f0([\w-]+)")
 
 Pair = tuple[str, str, bool]
 """An internal number, its GND number, and whether the record itself says so or only a link."""
@@ -83,8 +84,9 @@ def _pairs(batch: Batch) -> Iterator[Pair]:
     for entry in batch.entries:
         # Normalised PICA+ comes in whole dumps, which would take too long to parse twice.
         data = b"" if isinstance(entry, (Record, Problem)) else entry[3]
-        if batch.notation == "pica" and (own := _OWN.search(data)):
-            yield own[1].decode().upper(), own[2].decode(), True
+        own = batch.notation == "pica" and _INTERNAL.search(data)
+        if own and (gnd := _NUMBER.search(data)):
+            yield own[1].decode().upper(), gnd[1].decode(), True
             for internal, number in _EXPANDED.findall(data):
                 yield internal.decode().upper(), number.decode(), False
         else:

@@ -22,7 +22,7 @@ class Line(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """A line without what pasting adds: odd spaces, colours, a spreadsheet's quotes, bullets, bold."""
+    """A line without what pasting adds: odd spaces, colours, quotes, bullets and bold."""
     if _SPECIAL.search(text):
         text = text.translate(_SPACES)
     text = text.strip()

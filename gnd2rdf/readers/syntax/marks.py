@@ -67,9 +67,10 @@ def split_subfields(
 
 
 def _around(found: re.Match[str]) -> str:
-    before, after = found.string[: found.start() + 1], found.string[found.end() - 1 :]
-    words = " ".join(before[-30:].rsplit(" ", 2)[-2:]) + found[0][1:-1]
-    return excerpt(words + " ".join(after[:30].split(" ", 2)[:2]))
+    before = found.string[max(found.start() - 30, 0) : found.start()]
+    after = found.string[found.end() : found.end() + 30]
+    words = before.split(" ")[-2:], after.split(" ")[:2]
+    return excerpt(" ".join(words[0]) + found[0] + " ".join(words[1]))
 
 
 def _is_text(before: str, code: str, after: str, spaced: bool) -> bool:

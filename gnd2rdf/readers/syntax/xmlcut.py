@@ -30,6 +30,8 @@ _FIRST_FIELD = re.compile(
 )
 _RECORD_TAG = re.compile(rb"<(/?)(?:[\w.-]+:)?record(?:\s[^<>]*)?>")
 _ENVELOPES = b"collection records OAI-PMH searchRetrieveResponse".split()
+# A < that opens no tag is passed over outside the records, but only so often.
+_STRAY_LIMIT = 1000
 _LOOKAHEAD = 16384
 
 
@@ -53,6 +55,7 @@ class _Cutter:
         self.open: list[_Element] = []
         self.deleted = False
         self.root = b""
+        self.strays = 0
 
     def more(self) -> bool:
         """Drops what is done with and at least doubles the rest, so that searches stay linear."""
@@ -109,6 +112,9 @@ class _Cutter:
                 raise Unreadable(TOO_LARGE, self.line)
             unfinished = self.buffer.startswith((b"<!--", b"<![CDATA[", b"<?"), self.at)
             if not unfinished and self.buffer.find(b"<", self.at + 1) >= 0:
+                self.strays += 1
+                if self.strays > _STRAY_LIMIT:
+                    raise Unreadable("the XML is malformed throughout", self.line)
                 self.advance(self.at + 1)
             elif not self.more():
                 raise Unreadable("the XML is cut off inside a tag or comment", self.line)
