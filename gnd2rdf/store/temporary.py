@@ -1,0 +1,38 @@
+"""A store that is filled from inputs and lasts for one command."""
+
+import shutil
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import pyoxigraph
+
+from gnd2rdf.pipeline import Run
+from gnd2rdf.readers import Source
+from gnd2rdf.store.folder import WORK, Manifest, failing_as, new_snapshot_name
+from gnd2rdf.store.loading import DEFAULT_CHECKS, load
+from gnd2rdf.store.reading import Store
+from gnd2rdf.store.writing import WritableStore
+from gnd2rdf.validation.checks import Checks
+
+
+class _TemporaryStore(WritableStore):
+    def is_current(self) -> bool:
+        return True
+
+
+def temporary_store(
+    run: Run, sources: Iterable[Source], checks: Checks | None = DEFAULT_CHECKS
+) -> Store:
+    """With findings unless `checks` is None. Closing it, as `with` does, removes it."""
+    folder = Path(tempfile.mkdtemp(prefix="gnd2rdf-"))
+    manifest = Manifest(run.settings.base_iri, new_snapshot_name())
+    with failing_as("open", folder):
+        store = _TemporaryStore(folder, manifest, pyoxigraph.Store(folder / WORK))
+    store._resources.callback(shutil.rmtree, folder, ignore_errors=True)
+    try:
+        load(run, sources, store, checks)
+    except BaseException:
+        store.close()
+        raise
+    return store
