@@ -1,0 +1,58 @@
+"""gnd2rdf validate"""
+
+import click
+
+from gnd2rdf.cli.check_options import check_options
+from gnd2rdf.cli.shared import Terminal, input_options, output_option
+from gnd2rdf.output import refuse_overwriting
+from gnd2rdf.pipeline import Run
+from gnd2rdf.reports import REPORTS, write_report
+from gnd2rdf.reports.words import Words
+from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.engines import ENGINES
+from gnd2rdf.validation.running import find_faults
+
+
+@click.command("validate")
+@click.argument("inputs", metavar="INPUT...", nargs=-1)
+@click.option("--store", metavar="DIR", help="Check the records of this store instead of INPUT.")
+@output_option
+@click.option("--to", type=click.Choice(list(REPORTS)), help="The report.  [default: text]")
+@check_options(min_level="warning")
+@click.option(
+    "--engine",
+    type=click.Choice(ENGINES),
+    default="fast",
+    show_default=True,
+    help="The SHACL engine. Both give the same findings.",
+)
+@input_options
+def command(
+    run: Run,
+    terminal: Terminal,
+    checks: Checks,
+    inputs: tuple[str, ...],
+    store: str | None,
+    output: str | None,
+    to: str | None,
+) -> int:
+    """Check records against the cataloguing rules.
+
+    INPUT is a file, a folder, or - for standard input. It may also be RDF that
+    `convert --layers all` wrote. `gnd2rdf rules` explains the rules.
+
+    Exit status: 0 no errors; 1 error-level findings or damaged records; 2 could not run.
+    """
+    if bool(inputs) == (store is not None):
+        raise click.UsageError(f"Give INPUT or --store{', not both' if inputs else ''}.")
+    refuse_overwriting(output, inputs)
+    if store is None:
+        records = find_faults(run, checks, inputs)
+    else:
+        records = find_faults(run, checks, inputs, store=store)
+    report = write_report(records, run.summary, checks, output, to)
+    terminal.summarise(run.summary, "checked")
+    terminal.say(Words("en").outcome(report.levels, report.records))
+    for remark in report.remarks():
+        terminal.say(remark)
+    return 1 if report.levels["error"] or run.summary.damaged else 0

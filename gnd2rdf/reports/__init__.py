@@ -1,0 +1,51 @@
+"""Reports: findings written for people and for programs, as they come."""
+
+from collections.abc import Iterable, Sequence
+
+from gnd2rdf.errors import OptionError
+from gnd2rdf.output import Sink, Target, format_of, open_output
+from gnd2rdf.reports.dvrf import DvrfWriter
+from gnd2rdf.reports.ids import IdsWriter
+from gnd2rdf.reports.page import PageWriter
+from gnd2rdf.reports.shacl import ShaclWriter, result_statements
+from gnd2rdf.reports.spreadsheet import CsvWriter
+from gnd2rdf.reports.text import TextWriter
+from gnd2rdf.reports.writer import ReportWriter
+from gnd2rdf.summary import Summary
+from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.findings import Finding
+
+__all__ = ["REPORTS", "ReportWriter", "open_report", "result_statements", "write_report"]
+
+REPORTS: dict[str, type[ReportWriter]] = {
+    "text": TextWriter,
+    "csv": CsvWriter,
+    "json": DvrfWriter,
+    "ttl": ShaclWriter,
+    "html": PageWriter,
+    "ids": IdsWriter,
+}
+
+
+def open_report(to: str, sink: Sink, checks: Checks, *, is_file: bool = True) -> ReportWriter:
+    """`is_file` is false for standard output, where a byte order mark would be in the way."""
+    if to not in REPORTS:
+        raise OptionError(f"there is no format {to!r}; choose from {', '.join(REPORTS)}")
+    return REPORTS[to](sink, checks, is_file)
+
+
+def write_report(
+    records: Iterable[Sequence[Finding]],
+    summary: Summary,
+    checks: Checks,
+    target: Target,
+    to: str | None = None,
+) -> ReportWriter:
+    """A whole report. `summary` is read last, so it may grow while `records` is consumed."""
+    to = format_of(target, to, {name: each.suffixes for name, each in REPORTS.items()}, "text")
+    with open_output(target) as sink:
+        report = open_report(to, sink, checks, is_file=target not in (None, "-"))
+        for findings in records:
+            report.add(findings)
+        report.finish(summary)
+    return report
