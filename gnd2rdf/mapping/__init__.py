@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from gnd2rdf.errors import OptionError
 from gnd2rdf.mapping.current import to_current
 from gnd2rdf.mapping.entity_layer import EntityLayer, entity_layer
+from gnd2rdf.mapping.field_node import Wanted
 from gnd2rdf.mapping.identity import Identity, identify
 from gnd2rdf.mapping.names import name_of, plain_name
 from gnd2rdf.mapping.record_layer import RecordLayer, record_layer
 from gnd2rdf.record import Field, Record
-from gnd2rdf.terms import Node
+from gnd2rdf.terms import Node, Statements
 
 DEFAULT_BASE_IRI = "urn:gnd2rdf:"
 LAYERS = ("entity", "all")
@@ -51,14 +52,18 @@ class Description:
     @property
     def record_layer(self) -> RecordLayer:
         if self._record_layer is None:
-            self._record_layer = record_layer(
-                self.identity,
-                self.fields,
-                self.source.leader,
-                self.entity_layer.by_field,
-                self.base_iri + self.identity.id,
-            )
+            self._record_layer = self._make_record_layer(self.entity_layer.by_field, None)
         return self._record_layer
+
+    def record_layer_for(self, wanted: Wanted) -> RecordLayer:
+        """The record layer with no more than it takes to give the wanted predicates."""
+        return self._make_record_layer(None, wanted)
+
+    def _make_record_layer(
+        self, by_field: list[Statements] | None, wanted: Wanted | None
+    ) -> RecordLayer:
+        stem = self.base_iri + self.identity.id
+        return record_layer(self.identity, self.fields, self.source.leader, stem, by_field, wanted)
 
     def nodes(self, layers: str = "entity") -> list[Node]:
         """The graph: "entity", "all", or the "record" layer alone."""

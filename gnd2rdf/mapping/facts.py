@@ -1,85 +1,123 @@
 """Neutral facts about a GND field that SHACL cannot compute. No verdict is reached here."""
 
 import re
+from collections.abc import Callable, Container
 
 from gnd2rdf.mapping.dates import day_range, split_span
 from gnd2rdf.mapping.names import name_of, unmarked
 from gnd2rdf.mapping.numbers import is_well_formed, link_target, linked_number, with_check_digit
 from gnd2rdf.mapping.scripts import fitting_codes, letters_by_script, main_script
-from gnd2rdf.record import NONSORT_END, first_value
-from gnd2rdf.terms import Statement, g2r, literal, term
+from gnd2rdf.record import NONSORT_END, NONSORT_START, first_value
+from gnd2rdf.terms import Statement, Statements, g2r, literal, term
+
+Fact = Callable[[str, str, list[str]], Statements]
+"""From a field's tag, its body and its entered subfields to statements."""
 
 _NUMBER, _EXPECTED, _LINK, _LINK_NAME = map(
     g2r, ("gndNumber", "expectedNumber", "link", "linkName")
 )
 _WRITTEN_IN, _LETTERS, _FITS = map(g2r, ("writtenIn", "hasLettersOf", "fitsScript"))
-_FILING_KEY, _FINAL_QUALIFIER = g2r("filingKey"), g2r("finalQualifier")
+_FILING_KEY, _FINAL_QUALIFIER, _MARKED = map(g2r, ("filingKey", "finalQualifier", "markedSubfield"))
 _EARLIEST, _LATEST, _INTEGER = g2r("earliestStart"), g2r("latestEnd"), term("xsd:integer")
+_IN_LATIN = ((_WRITTEN_IN, '"Latn"'),)
 _ENDINGS = re.compile(r"(?:e[mnrs]?)?\W+")
 _FIRST_WORD = re.compile(r"\w+\W+")
 
 
-def number_facts(number: str) -> list[Statement]:
-    facts: list[Statement] = [(_NUMBER, literal(number or "?"))]
-    if is_well_formed(number):
-        facts.append((_EXPECTED, f'"{with_check_digit(number)}"'))
-    return facts
-
-
-def link_facts(tag: str, body: str) -> list[Statement]:
+def facts_of(tag: str, codes: str, asked: Container[str] | None) -> tuple[Fact, ...]:
+    """The facts that a field with these subfields has, as far as they are asked for."""
+    block = tag[:1]
     # The $0 of a 7XX or 913 is a number in some other file.
-    if tag[0] not in "235" and tag != "682":
-        return []
+    links = "0" in codes and (block in ("2", "3", "5") or tag == "682")
+    named = block in ("4", "7")
+    offered: list[tuple[bool, tuple[str, ...], Fact]] = [
+        (links, (_NUMBER, _EXPECTED), _linked_number),
+        (links, (_LINK, _LINK_NAME), _link),
+        (named, (_WRITTEN_IN,), _written_in),
+        (named and "U" in codes, (_LETTERS, _FITS), _scripts),
+        (block in ("1", "4", "5", "7"), (_MARKED,), _marks),
+        (tag in ("410", "411"), (_FILING_KEY,), _filing),
+        (tag == "110" and "g" in codes, (_FINAL_QUALIFIER,), _final_qualifier),
+        (tag == "548", (_EARLIEST, _LATEST), _span),
+    ]
+    return tuple(
+        fact
+        for applies, predicates, fact in offered
+        if applies and (asked is None or any(each in asked for each in predicates))
+    )
+
+
+def number_facts(number: str) -> tuple[Statement, ...]:
+    stated = _NUMBER, literal(number or "?")
+    if not is_well_formed(number):
+        return (stated,)
+    return stated, (_EXPECTED, f'"{with_check_digit(number)}"')
+
+
+def _linked_number(tag: str, body: str, parts: list[str]) -> Statements:
     number = linked_number(body)
-    facts = number_facts(number) if number is not None else []
-    if target := link_target(body):
-        facts.append((_LINK, target))
-        if tag[0] == "5" and (name := name_of(tag, body)):
-            facts.append((_LINK_NAME, literal(name)))
-    return facts
+    return () if number is None else number_facts(number)
 
 
-def name_text(parts: list[str]) -> str:
-    """All the letters of a name: what stands in its lettered subfields."""
-    return " ".join(part[1:] for part in parts if part[:1].islower() and part[0] not in "iw")
+def _link(tag: str, body: str, parts: list[str]) -> Statements:
+    target = link_target(body)
+    name = name_of(tag, body) if target and tag[0] == "5" else ""
+    if not target:
+        return ()
+    return ((_LINK, target), (_LINK_NAME, literal(name))) if name else ((_LINK, target),)
 
 
-def script_facts(tag: str, parts: list[str], coded: bool) -> list[Statement]:
-    # A person's dates ("ca. 2. Jh.") are in Latin script whatever the name is in.
-    text = name_text([part for part in parts if part[:1] != "d"] if tag[1:] == "00" else parts)
-    facts: list[Statement] = [(_WRITTEN_IN, f'"{main_script(text)}"')]
-    if coded:
-        scripts = list(letters_by_script(text))
-        facts += [(_LETTERS, f'"{script}"') for script in scripts]
-        facts += [(_FITS, f'"{code}"') for code in fitting_codes(scripts)]
-    return facts
+def name_text(tag: str, parts: list[str]) -> str:
+    """All the letters of a name. A person's dates are in Latin script whatever the name is in."""
+    other = "iwd" if tag[1:] == "00" else "iw"
+    return " ".join([part[1:] for part in parts if part[:1].islower() and part[0] not in other])
+
+
+def _written_in(tag: str, body: str, parts: list[str]) -> Statements:
+    if body.isascii():
+        return _IN_LATIN
+    return ((_WRITTEN_IN, f'"{main_script(name_text(tag, parts))}"'),)
+
+
+def _scripts(tag: str, body: str, parts: list[str]) -> Statements:
+    scripts = list(letters_by_script(name_text(tag, parts)))
+    return [(_LETTERS, f'"{script}"') for script in scripts] + [
+        (_FITS, f'"{code}"') for code in dict.fromkeys(fitting_codes(scripts))
+    ]
+
+
+def _marks(tag: str, body: str, parts: list[str]) -> Statements:
+    if NONSORT_START not in body and NONSORT_END not in body:
+        return ()
+    marked = (part[0] for part in parts if NONSORT_START in part or NONSORT_END in part)
+    return [(_MARKED, f'"{code}"') for code in marked if "a" <= code <= "z"]
 
 
 def _filing_key(name: str) -> str:
     """Blind to case, punctuation and the endings that a dropped German article changes."""
-    return literal(_ENDINGS.sub(" ", name.casefold() + " ").strip())
+    key = _ENDINGS.sub(" ", name.casefold() + " ").strip()
+    return key and f'"{key}"'
 
 
-def filing_facts(body: str) -> list[Statement]:
-    name = first_value(body, "a").rpartition(NONSORT_END)[2]
-    return [(_FILING_KEY, key)] if (key := _filing_key(name)) != '""' else []
+def _filing(tag: str, body: str, parts: list[str]) -> Statements:
+    key = _filing_key(first_value(body, "a").rpartition(NONSORT_END)[2])
+    return ((_FILING_KEY, key),) if key else ()
 
 
-def key_after_first_word(body: str) -> str | None:
+def key_after_first_word(body: str) -> str:
     name = unmarked(first_value(body, "a").strip())
     word = _FIRST_WORD.match(name)
-    key = _filing_key(name[word.end() :]) if word else '""'
-    return key if key != '""' else None
+    return _filing_key(name[word.end() :]) if word else ""
 
 
-def qualifier_facts(parts: list[str]) -> list[Statement]:
+def _final_qualifier(tag: str, body: str, parts: list[str]) -> Statements:
     last = next((part for part in reversed(parts) if part[:1].islower()), "")
-    return [(_FINAL_QUALIFIER, literal(last[1:]))] if last[:1] == "g" and last[1:] else []
+    return ((_FINAL_QUALIFIER, literal(last[1:])),) if last[:1] == "g" and last[1:] else ()
 
 
-def span_facts(body: str) -> list[Statement]:
+def _span(tag: str, body: str, parts: list[str]) -> Statements:
     span = split_span(first_value(body, "a").strip())
-    start, end = map(day_range, span) if span else (None, None)
+    start, end = map(day_range, span) if span and all(span) else (None, None)
     if not (start and end):
-        return []
-    return [(_EARLIEST, f'"{start[0]}"^^{_INTEGER}'), (_LATEST, f'"{end[1]}"^^{_INTEGER}')]
+        return ()
+    return (_EARLIEST, f'"{start[0]}"^^{_INTEGER}'), (_LATEST, f'"{end[1]}"^^{_INTEGER}')

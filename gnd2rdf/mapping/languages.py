@@ -40,6 +40,8 @@ def _suffix(language: str, script: str) -> str:
     from langcodes.data_dicts import DEFAULT_SCRIPTS
 
     language, script = language.strip().lower(), script.strip().title()
+    if len(language) == 4 and not script:  # K10plus has "L:hans"
+        script = language.title()
     codes = bibliographic_codes()
     language = codes.get(language, language)
     if script not in script_codes():

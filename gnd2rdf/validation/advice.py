@@ -10,9 +10,9 @@ from gnd2rdf.mapping import Description
 from gnd2rdf.mapping.codes import code_list
 from gnd2rdf.mapping.entered import entered_parts
 from gnd2rdf.mapping.facts import name_text
+from gnd2rdf.mapping.field_node import code_letter
 from gnd2rdf.mapping.identity import type_of_name
 from gnd2rdf.mapping.languages import bibliographic_codes
-from gnd2rdf.mapping.record_layer import code_letter
 from gnd2rdf.mapping.scripts import letters_by_script, script_codes
 from gnd2rdf.readers.spelling import spell_subfield, spell_tag
 from gnd2rdf.record import NONSORT_END, NONSORT_START
@@ -147,7 +147,7 @@ def _language(case: Case) -> Advice:
 
 
 def _detected_script(case: Case) -> Advice:
-    letters = letters_by_script(name_text(case.parts()))
+    letters = letters_by_script(name_text(case.tag, case.parts()))
     letters.pop("Latn", None)
     if letters.keys() & {"Hira", "Kana"}:
         scripts = ["Jpan"]
