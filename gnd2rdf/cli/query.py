@@ -1,0 +1,100 @@
+"""gnd2rdf query"""
+
+import shutil
+import sys
+from textwrap import fill
+
+import click
+
+from gnd2rdf.cli.shared import Terminal, input_options, output_option
+from gnd2rdf.errors import OptionError
+from gnd2rdf.pipeline import Run
+from gnd2rdf.querying import FORMATS, Parameter, Query, find_query, library, write_answer
+from gnd2rdf.querying.table import table_lines
+from gnd2rdf.text import printable
+
+
+@click.command("query")
+@click.argument("query", required=False)
+@click.argument("inputs", metavar="[INPUT]...", nargs=-1)
+@click.option("--store", metavar="DIR", help="Query this store, which `load` has filled.")
+@click.option("--endpoint", metavar="URL", help="Query this SPARQL server.")
+@output_option
+@click.option(
+    "--to",
+    type=click.Choice(list(FORMATS)),
+    help="The results' format.  [default: table; ttl for CONSTRUCT and DESCRIBE]",
+)
+@click.option(
+    "--param", "params", metavar="NAME=VALUE", multiple=True, help="Give a parameter its value."
+)
+@click.option("--list", "listing", is_flag=True, help="List the library, or show QUERY's text.")
+@input_options
+def command(
+    run: Run,
+    terminal: Terminal,
+    query: str | None,
+    inputs: tuple[str, ...],
+    store: str | None,
+    endpoint: str | None,
+    output: str | None,
+    to: str | None,
+    params: tuple[str, ...],
+    listing: bool,
+) -> int:
+    """Answer a question about records, with a ready-made query or your own SPARQL.
+
+    QUERY is a name from --list, a file, or SPARQL 1.1 itself; the usual prefixes (gndo:, g2r:,
+    tag:, sub: and more) are declared. INPUT is a file, a folder, or - for standard input.
+    """
+    on_terminal = sys.stdout.isatty() and output in (None, "-")
+    width = shutil.get_terminal_size().columns if on_terminal else None
+    if listing:
+        click.echo(_listing(width) if query is None else _source(find_query(query)), nl=False)
+        return 0
+    if query is None:
+        raise click.UsageError("Give a QUERY; --list shows the ready-made ones.")
+    write_answer(
+        run,
+        query,
+        inputs,
+        params=_values(params),
+        store=store,
+        endpoint=endpoint,
+        target=output,
+        to=to,
+        width=width,
+    )
+    if inputs:
+        terminal.summarise(run.summary, "queried")
+    return 1 if run.summary.damaged else 0
+
+
+def _values(params: tuple[str, ...]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for param in params:
+        name, equals, value = param.partition("=")
+        if not (name and equals):
+            raise OptionError(f"--param takes NAME=VALUE, not {param!r}")
+        if name in values:
+            raise OptionError(f"--param {name} is given twice; a parameter takes one value")
+        values[name] = value
+    return values
+
+
+def _listing(width: int | None) -> str:
+    rows = [
+        (name, query.title, " ".join(map(_usage, query.parameters)))
+        for name, query in library().items()
+    ]
+    note = "Parameters in brackets are optional. `gnd2rdf query NAME --list` explains a query."
+    lines = table_lines(("query", "answers", "parameters"), rows, width)
+    return f"{''.join(lines)}\n{fill(note, width or 100)}\n"
+
+
+def _usage(parameter: Parameter) -> str:
+    return parameter.name if parameter.required else f"[{parameter.name}]"
+
+
+def _source(query: Query) -> str:
+    return "".join(printable(line.expandtabs()) + "\n" for line in query.text.splitlines())

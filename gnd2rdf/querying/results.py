@@ -1,0 +1,151 @@
+"""A query's results as a table, CSV, TSV, SPARQL JSON or Turtle."""
+
+import csv
+import re
+from codecs import getincrementaldecoder
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from pyoxigraph import (
+    Literal,
+    NamedNode,
+    Quad,
+    QueryBoolean,
+    QueryResultsFormat,
+    QuerySolutions,
+    QueryTriples,
+    RdfFormat,
+    Store,
+    serialize,
+)
+
+from gnd2rdf.errors import OptionError, QueryError
+from gnd2rdf.querying.table import table_lines
+from gnd2rdf.terms import PREFIXES
+from gnd2rdf.text import printable
+from gnd2rdf.writers.turtle import short
+
+Results = QuerySolutions | QueryBoolean | QueryTriples
+
+
+class Format(NamedTuple):
+    suffixes: tuple[str, ...]
+    media_type: str
+
+
+FORMATS = {
+    "table": Format((".txt",), "text/plain"),
+    "csv": Format((".csv",), "text/csv"),
+    "tsv": Format((".tsv", ".tab"), "text/tab-separated-values"),
+    "json": Format((".json", ".srj"), "application/sparql-results+json"),
+    "ttl": Format((".ttl", ".turtle"), "text/turtle"),
+}
+_FORMULA = re.compile(r"(?![+-]?[0-9]+(?:\.[0-9]+)?\Z)(?:\s*[=+@-]|[\t\r])")
+_CONTROL = re.compile("[\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_BUFFER = 65536
+
+
+def check_format(to: str, gives_graph: bool) -> None:
+    if to not in FORMATS:
+        raise OptionError(f"there is no format {to!r}; choose from {', '.join(FORMATS)}")
+    if to == "ttl" and not gives_graph:
+        raise OptionError("only CONSTRUCT and DESCRIBE give Turtle; use table, csv, tsv or json")
+
+
+@contextmanager
+def failing_as_query() -> Iterator[None]:
+    """Results are computed as they are read, so a query can fail at any row."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except (OSError, RuntimeError, SyntaxError) as error:
+        raise QueryError(f"the query failed: {error}") from error
+
+
+def cell_text(term: Any) -> str:
+    """A term for people: a literal's text, or an IRI with its prefix."""
+    if term is None:
+        return ""
+    if isinstance(term, NamedNode):
+        return short(str(term)).strip("<>")
+    return printable(term.value if isinstance(term, Literal) else str(term))
+
+
+def write_results(
+    results: Results, to: str, write: Callable[[bytes], object], *, width: int | None = None
+) -> None:
+    """`width` is that of the terminal, if the results go to one."""
+    check_format(to, isinstance(results, QueryTriples))
+    out = _Output(write, escape=to not in ("table", "csv"))
+    with failing_as_query():
+        if to == "ttl" and isinstance(results, QueryTriples):
+            serialize(results, out, RdfFormat.TURTLE, prefixes=PREFIXES)  # type: ignore[arg-type]
+        else:
+            _write_rows(_as_rows(results), to, out, width)
+    out.flush()
+
+
+def _as_rows(results: Results) -> QuerySolutions | QueryBoolean:
+    if not isinstance(results, QueryTriples):
+        return results
+    graph = Store()
+    graph.extend(Quad(*triple) for triple in results)
+    rows = graph.query(
+        "SELECT ?subject ?predicate ?object { ?subject ?predicate ?object }"
+        " ORDER BY ?subject ?predicate ?object"
+    )
+    assert isinstance(rows, QuerySolutions)
+    return rows
+
+
+def _write_rows(
+    results: QuerySolutions | QueryBoolean, to: str, out: "_Output", width: int | None
+) -> None:
+    if isinstance(results, QueryBoolean) and to != "json":
+        out.write("true\n" if results else "false\n")
+    elif isinstance(results, QueryBoolean) or to in ("json", "tsv"):
+        form = QueryResultsFormat.JSON if to == "json" else QueryResultsFormat.TSV
+        results.serialize(out, form)  # type: ignore[arg-type]
+        out.write("\n" if to == "json" else "")
+    elif to == "csv":
+        rows = csv.writer(out)
+        rows.writerow(variable.value for variable in results.variables)
+        rows.writerows([_csv_cell(term, bool(width)) for term in row] for row in results)
+    else:
+        header = [variable.value for variable in results.variables]
+        for line in table_lines(header, (list(map(cell_text, row)) for row in results), width):
+            out.write(line)
+
+
+def _csv_cell(term: Any, for_terminal: bool) -> str:
+    if not isinstance(term, Literal | NamedNode):
+        return "" if term is None else str(term)
+    text = printable(term.value) if for_terminal else term.value
+    # A spreadsheet would run it as a formula.
+    return "'" + text if _FORMULA.match(text) else text
+
+
+class _Output:
+    """Gathers small writes, and escapes the control codes that the serialisers let through."""
+
+    def __init__(self, write: Callable[[bytes], object], escape: bool) -> None:
+        self._write, self._escape = write, escape
+        self._decode = getincrementaldecoder("utf-8")().decode
+        self._pieces: list[str] = []
+        self._size = 0
+
+    def write(self, data: bytes | str) -> int:
+        self._pieces.append(data if isinstance(data, str) else self._decode(data))
+        self._size += len(data)
+        if self._size > _BUFFER:
+            self.flush()
+        return len(data)
+
+    def flush(self) -> None:
+        text, self._pieces, self._size = "".join(self._pieces), [], 0
+        if self._escape:
+            text = _CONTROL.sub(lambda match: f"\\u{ord(match[0]):04X}", text)
+        if text:
+            self._write(text.encode())

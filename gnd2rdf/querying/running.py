@@ -1,0 +1,178 @@
+"""Run a query on inputs, a store or a server."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pyoxigraph
+
+from gnd2rdf.errors import OptionError, QueryError
+from gnd2rdf.output import Target, format_of, open_output, refuse_overwriting
+from gnd2rdf.pipeline import Run
+from gnd2rdf.querying.catalogue import Query, find_query
+from gnd2rdf.querying.preparing import Prepared, prepare
+from gnd2rdf.querying.results import FORMATS, Results, check_format, failing_as_query, write_results
+from gnd2rdf.querying.syntax import check_syntax
+from gnd2rdf.querying.tokens import tokenise
+from gnd2rdf.readers import Source
+from gnd2rdf.store import open_store, temporary_store
+from gnd2rdf.store.endpoint import Endpoint
+from gnd2rdf.terms import PREFIXES
+
+if TYPE_CHECKING:
+    from rdflib.query import Result
+
+Path = str | os.PathLike[str]
+Value = TypeVar("Value")
+_STACK_BYTES = 512 * 1024 * 1024
+
+
+def execute(prepared: Prepared, graph: pyoxigraph.Store | Endpoint) -> Results:
+    """Read the results in the thread that called this, while the store is open."""
+    if isinstance(graph, Endpoint):
+        return graph.query(prepared.text)
+    with failing_as_query():
+        return graph.query(prepared.text, prefixes=PREFIXES)
+
+
+def write_answer(
+    run: Run,
+    query: Path,
+    sources: Sequence[Source] = (),
+    *,
+    params: Mapping[str, object] | None = None,
+    store: Path | None = None,
+    endpoint: str | None = None,
+    target: Target = None,
+    to: str | None = None,
+    width: int | None = None,
+) -> None:
+    """The whole of `gnd2rdf query`."""
+    if query == "-" and "-" in sources:
+        raise OptionError("standard input cannot give both the query and the records")
+    found = find_query(query)
+    prepared = _aside(lambda: prepare(found, params, unparsed=endpoint is not None))
+    gives_graph = prepared.form in ("CONSTRUCT", "DESCRIBE")
+    suffixes = {name: form.suffixes for name, form in FORMATS.items()}
+    chosen = format_of(target, to, suffixes, "ttl" if gives_graph else "table")
+    check_format(chosen, gives_graph)
+    refuse_overwriting(target, [query, *sources])
+    with (
+        open_output(target) as sink,
+        _graph(run, found, prepared, sources, store, endpoint) as graph,
+    ):
+        _aside(lambda: write_results(execute(prepared, graph), chosen, sink.write, width=width))
+
+
+def query_result(
+    run: Run,
+    query: Path,
+    sources: Sequence[Source] = (),
+    *,
+    params: Mapping[str, object] | None = None,
+    store: Path | None = None,
+    endpoint: str | None = None,
+) -> "Result":
+    """The same for Python."""
+    found = find_query(query)
+    prepared = _aside(lambda: prepare(found, params, unparsed=endpoint is not None))
+    with _graph(run, found, prepared, sources, store, endpoint) as graph:
+        return _aside(lambda: _for_rdflib(execute(prepared, graph), prepared.form))
+
+
+@contextmanager
+def _graph(
+    run: Run,
+    query: Query,
+    prepared: Prepared,
+    sources: Sequence[Source],
+    store: Path | None,
+    endpoint: str | None,
+) -> Iterator[pyoxigraph.Store | Endpoint]:
+    if [bool(sources), store is not None, endpoint is not None].count(True) != 1:
+        raise OptionError("say what to query: either INPUT, or --store DIR, or --endpoint URL")
+    if endpoint is not None:
+        try:
+            yield Endpoint(endpoint)
+        except QueryError:
+            # A server may know more than SPARQL 1.1, so ours is only the second opinion.
+            _aside(lambda: check_syntax(query.text, tokenise(query.text), allow_service=True))
+            raise
+        return
+    if store is not None:
+        opened = open_store(store)
+    elif prepared.needs_findings:
+        opened = temporary_store(run, sources)
+    else:
+        opened = temporary_store(run, sources, None)
+    with opened:
+        yield opened.graph
+
+
+def _aside(work: Callable[[], Value]) -> Value:
+    """In a thread, so that Ctrl-C is heard while Oxigraph works, and a long query has stack."""
+    values: list[Value] = []
+    errors: list[BaseException] = []
+
+    def keep_outcome() -> None:
+        try:
+            values.append(work())
+        except BaseException as error:
+            errors.append(_without_frames(error))
+
+    usual = threading.stack_size(_STACK_BYTES)
+    try:
+        thread = threading.Thread(target=keep_outcome, daemon=True)
+        thread.start()
+    finally:
+        threading.stack_size(usual)
+    thread.join()
+    if errors:
+        raise errors[0]
+    return values[0]
+
+
+def _without_frames(error: BaseException) -> BaseException:
+    """Oxigraph's results must be freed in their own thread, and a traceback would keep them."""
+    from traceback import clear_frames
+
+    link: BaseException | None = error
+    while link:
+        clear_frames(link.__traceback__)
+        link = link.__context__
+    return error
+
+
+def _for_rdflib(results: Results, form: str) -> "Result":
+    from rdflib import BNode, Graph, Literal, URIRef, Variable
+    from rdflib.query import Result
+
+    def convert(term: Any) -> URIRef | BNode | Literal:
+        if isinstance(term, pyoxigraph.NamedNode):
+            return URIRef(term.value)
+        if isinstance(term, pyoxigraph.BlankNode):
+            return BNode(term.value)
+        if not isinstance(term, pyoxigraph.Literal):
+            raise QueryError("the result holds a triple as a term, which rdflib cannot")
+        plain = term.language or term.datatype.value == PREFIXES["xsd"] + "string"
+        return Literal(term.value, term.language, None if plain else term.datatype.value, False)
+
+    result = Result(form)
+    with failing_as_query():
+        if isinstance(results, pyoxigraph.QueryBoolean):
+            result.askAnswer = bool(results)
+        elif isinstance(results, pyoxigraph.QuerySolutions):
+            result.vars = names = [Variable(each.value) for each in results.variables]
+            result.bindings = [
+                {name: convert(t) for name, t in zip(names, row, strict=True) if t is not None}
+                for row in results
+            ]
+        else:
+            result.graph = Graph()
+            for prefix, iri in PREFIXES.items():
+                result.graph.bind(prefix, iri)
+            for subject, predicate, value in results:
+                result.graph.add((convert(subject), convert(predicate), convert(value)))
+    return result

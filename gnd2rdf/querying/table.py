@@ -1,0 +1,44 @@
+"""Rows in aligned columns, for people."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice, zip_longest
+
+_MEASURED_ROWS = 2000
+_GAP = "  "
+# A GND number with its prefix stays on one line.
+_NARROWEST = 14
+_WIDEST_WITHOUT_TERMINAL = 80
+
+
+def table_lines(
+    header: Sequence[str], rows: Iterable[Sequence[str]], width: int | None
+) -> Iterator[str]:
+    """With a width, long cells are wrapped to fit it. Without, every row is one line."""
+    from rich.cells import cell_len
+
+    rows = iter(rows)
+    first = list(islice(rows, _MEASURED_ROWS))
+    widths = [max(map(cell_len, column)) for column in zip(header, *first, strict=True)]
+    if width is None:
+        widths = [min(each, _WIDEST_WITHOUT_TERMINAL) for each in widths]
+    else:
+        room = width - len(_GAP) * (len(widths) - 1)
+        limit = min(max(widths, default=0), width)
+        while limit > _NARROWEST and sum(min(each, limit) for each in widths) > room:
+            limit -= 1
+        widths = [min(each, limit) for each in widths]
+    for row in chain([header, ["-" * each for each in widths]], first, rows):
+        cells = (
+            _wrapped(cell, room) if width and cell_len(cell) > room else [cell]
+            for cell, room in zip(row, widths, strict=True)
+        )
+        for line in zip_longest(*cells, fillvalue=""):
+            padded = (c + " " * (w - cell_len(c)) for c, w in zip(line, widths, strict=True))
+            yield _GAP.join(padded).rstrip() + "\n"
+
+
+def _wrapped(cell: str, width: int) -> list[str]:
+    from rich.console import Console
+    from rich.text import Text
+
+    return [line.plain.rstrip() for line in Text(cell).wrap(Console(), width)]
