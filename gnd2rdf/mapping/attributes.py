@@ -66,12 +66,13 @@ def dewey(kind: str, tag: str, body: str) -> Statements:
 
 def modified(kind: str, tag: str, body: str) -> Statements:
     """005. K10plus leaves out the seconds."""
-    digits = body.strip().partition(".")[0].ljust(14, "0")
+    d = body.strip().partition(".")[0].ljust(14, "0")
+    time = f"{d[:4]}-{d[4:6]}-{d[6:8]}T{d[8:10]}:{d[10:12]}:{d[12:14]}"
     try:
-        time = datetime.fromisoformat(f"{digits[:8]}T{digits[8:14]}")
+        datetime.fromisoformat(time)
     except ValueError:
         return ()
-    return ((_MODIFIED, f'"{time.isoformat()}.000"^^{_DATE_TIME}'),)
+    return ((_MODIFIED, f'"{time}.000"^^{_DATE_TIME}'),) if d.isdigit() else ()
 
 
 def agencies(kind: str, tag: str, body: str) -> Statements:

@@ -1,6 +1,7 @@
 """Bring a record into one form: NFC, one kind of non-sorting mark, and current GND MARC."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import normalize
 from zlib import crc32
@@ -20,6 +21,7 @@ from gnd2rdf.record import (
 )
 
 _RENAMED = {"679": "677", "692": "672"}
+_OLD_OR_FOLDED = frozenset([*_RENAMED, "042", "075", "079", "382", "880"])
 _DDC = ("083", "089")
 _PRINTABLE = bytes(range(32, 256)) + b"\t\n\x1e\x1f"
 # No RDF/XML can hold these, so every format shows them as Unicode's control pictures.
@@ -27,6 +29,7 @@ _PICTURES = {code: 0x2400 + code for code in range(30) if code not in (9, 10)} |
     0x1E: 0x241E,
     **dict.fromkeys([0xFFFE, 0xFFFF, *range(0xD800, 0xE000)], 0xFFFD),
 }
+_NO_CHARACTER = re.compile("[\ud800-\udfff\ufffe\uffff]")
 _OLD_PREFIX = re.compile("\x1f9[45gnps]:")
 _PREFIXED = re.compile("\x1f9[A-Za-z45]:")
 _COMPOSED_CODE = re.compile("\x1f[^\x00-\x7f]")
@@ -52,10 +55,10 @@ def to_current(record: Record) -> Current:
     if (
         encoded.translate(None, _PRINTABLE)
         or text.count("\x1e") >= len(bodies)
-        or ((b"\xef" in encoded or b"\xed" in encoded) and text != text.translate(_PICTURES))
+        or ((0xEF in encoded or 0xED in encoded) and _NO_CHARACTER.search(text))
     ):
         bodies = [body.replace("\r\n", "\n").translate(_PICTURES) for body in bodies]
-    if "<" in text or ">" in text:
+    if ("<" in text and "<<" in text) or (">" in text and ">>" in text):
         bodies = list(map(_mark_nonsorting, tags, bodies))
     gnd = record.dialect == "gnd" if record.dialect else _is_gnd(tags, bodies, text)
     sources = _modernise(tags, bodies, text) if gnd else []
@@ -64,7 +67,7 @@ def to_current(record: Record) -> Current:
 
 def _compose(body: str) -> str:
     composed = normalize("NFC", body)
-    if _COMPOSED_CODE.search(composed):
+    if composed is not body and _COMPOSED_CODE.search(composed):
         # A value that opens with a combining mark must not melt into its subfield code.
         parts = [(code, normalize("NFC", value)) for code, value in subfields(body)]
         return join_body(body.partition(SUBFIELD)[0], parts)
@@ -112,20 +115,29 @@ def _is_dnb(tags: list[str], bodies: list[str]) -> bool:
 
 
 def _modernise(tags: list[str], bodies: list[str], text: str) -> list[int]:
-    if "679" in tags or "692" in tags:
+    present = _OLD_OR_FOLDED.intersection(tags)
+    if not present.isdisjoint(_RENAMED):
         tags[:] = [_RENAMED.get(tag, tag) for tag in tags]
-    if _OLD_PREFIX.search(text) or "382" in tags:
+    if "382" in present or _OLD_PREFIX.search(text):
         bodies[:] = map(_drop_prefixes, tags, bodies)
-    if "880" in tags:
+    if "880" in present:
         _unfold_scripts(tags, bodies)
-    if "079" not in tags:
+    if "079" not in present:
         return []
     index = tags.index("079")
-    body = bodies[index]
-    if "\x1fb" not in body and "\x1fc" not in body and "\x1fv" not in body:
-        return []
-    added = _unfold_079(index, tags, bodies)
-    return [index] * added
+    bodies[index], moved = _unfold_079(bodies[index])
+    sources = []
+    for tag, value, body in moved:
+        if tag not in present or (tag == "075" and not _states(value, tags, bodies)):
+            tags.append(tag)
+            bodies.append(body)
+            sources.append(index)
+    return sources
+
+
+def _states(code: str, tags: list[str], bodies: list[str]) -> bool:
+    fields = zip(tags, bodies, strict=True)
+    return any(tag == "075" and code in all_values(body, "b") for tag, body in fields)
 
 
 def _drop_prefixes(tag: str, body: str) -> str:
@@ -138,6 +150,8 @@ def _drop_prefixes(tag: str, body: str) -> str:
 def _unfold_scripts(tags: list[str], bodies: list[str]) -> None:
     """K10plus moves names in other scripts to 880, where GND has `$9 U:`."""
     for index, (tag, body) in enumerate(zip(tags, bodies, strict=True)):
+        if "\x1f6" not in body:
+            continue
         linkage = first_value(body, "6")
         link = _LINKAGE.match(linkage) if tag == "880" else None
         if link or linkage.startswith("880-"):
@@ -149,23 +163,18 @@ def _unfold_scripts(tags: list[str], bodies: list[str]) -> None:
         bodies[index] = body
 
 
-def _unfold_079(index: int, tags: list[str], bodies: list[str]) -> int:
-    """Move type, level and entity codes to 075 and 042, unless they stand there already."""
+@lru_cache(maxsize=2048)
+def _unfold_079(body: str) -> tuple[str, tuple[tuple[str, str, str], ...]]:
+    """What stays in 079; and tag, code and body for its type, level and entity codes."""
     kept, moved = [], []
-    for code, value in subfields(bodies[index]):
+    for code, text in subfields(body):
+        value = text.strip()
         if code in ("b", "v") and value:
             source = "gndgen" if code == "b" else "gndspec"
-            stated = (body for tag, body in zip(tags, bodies, strict=True) if tag == "075")
-            if not any(value in all_values(body, "b") for body in stated):
-                moved.append(("075", f"  \x1fb{value}\x1f2{source}"))
+            moved.append(("075", value, f"  \x1fb{value}\x1f2{source}"))
         # K10plus keeps a letter in $c that is no level.
         elif code == "c" and (value.isdigit() or value in code_list("level")):
-            if "042" not in tags:
-                moved.append(("042", f"  \x1fagnd{value}"))
+            moved.append(("042", value, f"  \x1fagnd{value}"))
         else:
-            kept.append((code, value))
-    bodies[index] = join_body(bodies[index].partition(SUBFIELD)[0], kept)
-    for tag, body in moved:
-        tags.append(tag)
-        bodies.append(body)
-    return len(moved)
+            kept.append((code, text))
+    return join_body(body.partition(SUBFIELD)[0], kept), tuple(moved)

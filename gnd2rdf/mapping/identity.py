@@ -53,8 +53,11 @@ class Identity:
 
 def type_of_name(tag: str, body: str) -> str:
     """The record type of the entity that a 1XX, 4XX, 5XX or 7XX names."""
-    if "\x1ft" in body and tag[1:] in ("00", "10", "11"):
-        return "u"
+    return "u" if "\x1ft" in body and tag[1:] in ("00", "10", "11") else type_of_tag(tag)
+
+
+@lru_cache(maxsize=256)
+def type_of_tag(tag: str) -> str:
     # MARC 21 has more kinds of term than the GND: genres, periods, subdivisions.
     return _TYPE_OF_HEADING.get("1" + tag[1:], "s")
 

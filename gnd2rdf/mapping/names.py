@@ -1,6 +1,8 @@
 """The subfields of a name as one text, and a person's name as its parts."""
 
-from gnd2rdf.mapping.identity import type_of_name
+import re
+
+from gnd2rdf.mapping.identity import type_of_name, type_of_tag
 from gnd2rdf.record import NONSORT_END, NONSORT_START, SUBFIELD
 from gnd2rdf.tables import table
 from gnd2rdf.terms import Statement, gndo, literal
@@ -18,6 +20,13 @@ def _patterns() -> dict[str, dict[str, Punctuation]]:
 
 
 _PATTERNS = _patterns()
+# Most names are one plain subfield, perhaps with dates or codes behind it.
+_ONE_PART = {
+    pattern: re.compile(
+        f"..\x1fa([^\\s\x98\x9c][^\x1f\x98\x9c]*(?<!\\s))(?:\x1f[^{''.join(codes)}][^\x1f]*)*"
+    ).fullmatch
+    for pattern, codes in _PATTERNS.items()
+}
 _SURNAME, _FORENAME, _PREFIX, _PERSONAL_NAME = map(
     gndo, ("surname", "forename", "prefix", "personalName")
 )
@@ -33,6 +42,8 @@ def unmarked(text: str) -> str:
 
 def join_name(pattern: str, body: str) -> str:
     """The name subfields of a GND field, punctuated by `mappings/name-parts.tsv`."""
+    if only := _ONE_PART[pattern](body):
+        return only[1]
     punctuation = _PATTERNS[pattern]
     name = closing = ""
     for part in body.split(SUBFIELD)[1:]:
@@ -53,10 +64,10 @@ def name_of(tag: str, body: str, record_type: str = "") -> str:
     if "\x1ft" in body and type_of_name(tag, body) == "u":
         if record_type in ("u", ""):
             return join_name("u", body[body.index("\x1ft") :])
-        return join_name(type_of_name(tag, ""), body[: body.index("\x1ft")])
+        return join_name(type_of_tag(tag), body[: body.index("\x1ft")])
     # A manuscript's shelfmark is a title made of a body or place.
     shelfmark = record_type == "u" and tag in ("410", "451")
-    return join_name("u" if shelfmark else type_of_name(tag, body), body)
+    return join_name("u" if shelfmark else type_of_tag(tag), body)
 
 
 def plain_name(tag: str, body: str) -> str:
@@ -72,24 +83,31 @@ def plain_name(tag: str, body: str) -> str:
 
 def person_parts(body: str) -> list[Statement]:
     """The statements of a name entity."""
+    if only := _ONE_PART["p"](body):
+        return _main_parts(body[0], only[1], "")
     statements: list[Statement] = []
     for part in body.split(SUBFIELD)[1:]:
         code = part[:1]
         if code == "a":
             name, prefix = part[1:].strip(), ""
             if name[-1:] == NONSORT_END and (start := name.rfind(NONSORT_START)) > 0:
-                name, prefix = name[:start].rstrip(), name[start + 1 : -1].strip()
-            name = unmarked(name)
-            if body[0] == "0" or (body[0] != "1" and "," not in name):
-                values = [(_PERSONAL_NAME, name), (_PREFIX, prefix)]
-            else:
-                surname, _, forename = name.partition(",")
-                values = [
-                    (_FORENAME, forename.strip()),
-                    (_PREFIX, prefix),
-                    (_SURNAME, surname.rstrip()),
-                ]
-            statements += [(key, literal(value)) for key, value in values if value]
+                name, prefix = name[:start].rstrip(), unmarked(name[start:])
+            statements += _main_parts(body[0], unmarked(name), prefix)
         elif code in _ADDITIONS and (value := unmarked(part[1:].strip())):
             statements.append((_ADDITIONS[code], literal(value)))
+    return list(dict.fromkeys(statements))
+
+
+def _main_parts(indicator: str, name: str, prefix: str) -> list[Statement]:
+    surname, comma, forename = name.partition(",")
+    statements: list[Statement] = []
+    if indicator == "0" or not (comma or indicator == "1"):
+        surname, forename = "", ""
+        statements += [(_PERSONAL_NAME, literal(name))] if name else []
+    if forename := forename.strip():
+        statements.append((_FORENAME, literal(forename)))
+    if prefix:
+        statements.append((_PREFIX, literal(prefix)))
+    if surname := surname.rstrip():
+        statements.append((_SURNAME, literal(surname)))
     return statements

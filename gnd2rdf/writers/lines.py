@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from gnd2rdf.terms import Node
+from gnd2rdf.terms import Node, Statements
 
 
 def add_lines(lines: list[str], nodes: Iterable[Node], label: str, end: str = " .\n") -> None:
     """Append one line a statement. Blank nodes are `label` and a count."""
-    pending = list(nodes)
+    pending: list[tuple[str, Statements]] = list(nodes)
     first_blank = len(pending)
     for subject, statements in pending:
         for predicate, value in statements:
@@ -16,4 +16,4 @@ def add_lines(lines: list[str], nodes: Iterable[Node], label: str, end: str = " 
             else:
                 blank = f"_:{label}{len(pending) - first_blank}"
                 lines.append(f"{subject} {predicate} {blank}{end}")
-                pending.append(Node(blank, value.statements))
+                pending.append((blank, value.statements))
