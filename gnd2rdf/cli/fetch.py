@@ -1,0 +1,69 @@
+"""gnd2rdf fetch"""
+
+import re
+from collections.abc import Iterator
+
+import click
+
+from gnd2rdf.cli.shared import Terminal
+from gnd2rdf.pipeline import Run, Settings
+from gnd2rdf.readers.sources import standard_input
+from gnd2rdf.services import addresses
+from gnd2rdf.text import counted
+
+
+@click.command("fetch")
+@click.argument("numbers", metavar="[ID]...", nargs=-1)
+@click.option("--search", metavar="CQL", help='An SRU query, such as KOE="Stadtarchiv Ulm".')
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Write the MARCXML here. The suffix .gz, .bz2 or .xz compresses it.",
+)
+@click.option(
+    "--url", default=addresses.SRU, show_default=True, metavar="URL", help="The SRU service."
+)
+@click.option("--strict", is_flag=True, help="Stop at the first damaged or skipped record.")
+@click.option("-q", "--quiet", is_flag=True, help="No progress, notices or summary.")
+def command(
+    numbers: tuple[str, ...],
+    search: str | None,
+    output: str | None,
+    url: str,
+    strict: bool,
+    quiet: bool,
+) -> int:
+    """Get records from DNB's SRU service, as one MARCXML collection.
+
+    ID is a GND number, bare, with (DE-588) or as a URI; - reads numbers from standard input.
+    """
+    from gnd2rdf.services.fetching import fetch
+
+    if not numbers and search is None:
+        raise click.UsageError("give one or more GND numbers, or --search")
+    terminal = Terminal(quiet)
+    run = Run(Settings(strict=strict), terminal)
+    try:
+        fetched = fetch(run, _spellings(numbers), output, search=search, url=url)
+    finally:
+        terminal.clear()
+    for number in fetched.not_found:
+        terminal.say(f"not found: {number}", always=True)
+    if fetched.missed:
+        hits = counted(fetched.missed, "hit")
+        terminal.say(f"missing: {hits}, as the result changed meanwhile; run again", always=True)
+    terminal.summarise(run.summary, "written")
+    return 0 if fetched.complete else 1
+
+
+def _spellings(arguments: tuple[str, ...]) -> Iterator[str]:
+    for argument in arguments:
+        if argument != "-":
+            yield argument
+            continue
+        data = standard_input().read()
+        wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        text = data.decode("utf-16" if wide else "utf-8-sig", "replace")
+        # "(DE-588) 4711780-1" and "GND 4711780-1" are one number each.
+        yield from re.findall(r"(?i)(?:\(DE-\w+\) +|gnd:? +)?[^\s,;]+", text)

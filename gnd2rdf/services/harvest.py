@@ -1,0 +1,152 @@
+"""Gets every change of a time, going round what the service cannot deliver.
+
+A window that fails is halved until the failure is pinned to one second, which becomes a gap.
+After each failure a probe tells a bad window from a service that is down.
+"""
+
+from datetime import datetime
+from typing import Protocol
+
+from gnd2rdf.services.http import Fault, Rejected, Stalled, TooMuch
+from gnd2rdf.services.oai import BrokenList, Change, Repository
+from gnd2rdf.services.progress import Gap
+from gnd2rdf.services.times import Window
+
+# Halving stops at so many setbacks with no new record between them; a timeout counts as several.
+_MOST_SETBACKS = 10
+_SETBACKS_OF_A_STALL = 4
+_NAMED = 5
+
+
+class Receiver(Protocol):
+    def has(self, change: Change) -> bool:
+        """Whether this revision has been taken, whole."""
+
+    def take(self, changes: list[Change]) -> tuple[int, list[Change]]:
+        """How many of the changes are new, and which are damaged."""
+
+    def listing_begins(self, answered: datetime) -> None:
+        """The service has given its time, and no change of this list has been taken yet."""
+
+    def settle(self, window: Window, gaps: list[Gap], answered: datetime | None) -> None:
+        """All of the window has been taken, but for the gaps."""
+
+
+class Harvest:
+    def __init__(self, repository: Repository, receiver: Receiver) -> None:
+        self._repository, self._receiver = repository, receiver
+        self._setbacks = 0
+
+    def since(self, start: datetime) -> None:
+        """With no `until`, so that the service's clock and not ours ends the window."""
+        self._setbacks = 0
+        if fault := self._try(start, None, attempts=None):
+            self._make_sure_it_answers(fault)
+            self._narrow_down(Window(start, max(start, self._repository.present)), fault)
+
+    def again(self, gaps: list[Window]) -> None:
+        """Wide gaps first, or the seconds that are known to fail would use up their setbacks."""
+        for window in sorted(gaps, key=lambda gap: gap.start == gap.end):
+            if fault := self._try(*window, attempts=2 if self._setbacks < _MOST_SETBACKS else 1):
+                self._make_sure_it_answers(fault)
+                self._narrow_down(window, fault)
+
+    def _narrow_down(self, window: Window, fault: Fault) -> None:
+        if window.start == window.end:
+            self._rescue(window, fault)
+        elif self._setbacks >= _MOST_SETBACKS:
+            self._receiver.settle(window, [Gap(window, str(fault))], self._repository.clock)
+        else:
+            for half in window.halves():
+                # Halving repeats the request anyway; only the last step needs a second try.
+                if failure := self._try(*half, attempts=2 if half.start == half.end else 1):
+                    if not isinstance(failure, TooMuch):
+                        self._make_sure_it_answers(failure)
+                    self._narrow_down(half, failure)
+
+    def _make_sure_it_answers(self, fault: Fault) -> None:
+        if isinstance(fault, Rejected) or not self._repository.answers():
+            raise Fault(str(fault))
+        self._setbacks += _SETBACKS_OF_A_STALL * isinstance(fault, Stalled)
+
+    def _try(self, start: datetime, end: datetime | None, attempts: int | None) -> Fault | None:
+        """A list that breaks is begun once more, unless it has only one attempt."""
+        for last in (attempts == 1, True):
+            try:
+                self._list(start, end, attempts)
+            except Fault as fault:
+                if last or not isinstance(fault, BrokenList):
+                    return fault
+            else:
+                break
+        return None
+
+    def _list(self, start: datetime, end: datetime | None, attempts: int | None) -> None:
+        answered, damaged = None, []
+        for page in self._repository.pages("ListRecords", start, end, attempts):
+            if answered is None:
+                # Later pages may show the list as it stood at the first.
+                answered = page.answered
+                self._receiver.listing_begins(answered)
+            damaged += self._take(page.changes)
+        assert answered is not None
+        window = Window(start, end or max(start, answered))
+        self._receiver.settle(window, _gaps_of(damaged, window), answered)
+
+    def _take(self, changes: list[Change]) -> list[Change]:
+        new, damaged = self._receiver.take(changes)
+        if new:
+            self._setbacks = 0
+        return damaged
+
+    def _rescue(self, second: Window, fault: Fault) -> None:
+        """Many records can share a second with a bad one, so they are asked for one by one."""
+        if isinstance(fault, TooMuch):
+            self._make_sure_it_answers(fault)
+        answered = self._repository.clock
+        try:
+            pages = self._repository.pages("ListIdentifiers", *second, attempts=1)
+            headers = [header for page in pages for header in page.changes]
+        except Fault:
+            headers = []
+        failed = self._one_by_one(headers)
+        gaps = []
+        if failed or not headers:
+            self._setbacks += 1
+            gaps.append(Gap(second, f"{fault}{_naming(failed, ' for ')}"))
+        self._receiver.settle(second, gaps, answered)
+
+    def _one_by_one(self, headers: list[Change]) -> list[Change]:
+        failed: list[Change] = []
+        setbacks = 0
+        for header in headers:
+            if self._receiver.has(header):
+                continue
+            if setbacks >= _MOST_SETBACKS:
+                failed.append(header)
+                continue
+            try:
+                change = header if header.deleted else self._repository.record(header.identifier)
+            except Fault as fault:
+                failed.append(header)
+                setbacks += _SETBACKS_OF_A_STALL if isinstance(fault, Stalled) else 1
+            else:
+                failed += self._take([change])
+                setbacks = 0
+        return failed
+
+
+def _gaps_of(damaged: list[Change], window: Window) -> list[Gap]:
+    """A damaged record is asked for again under its datestamp, if that can be trusted."""
+    by_window: dict[Window, list[Change]] = {}
+    for change in damaged:
+        moment = change.datestamp
+        gap = Window(moment, moment) if moment and window.start <= moment <= window.end else window
+        by_window.setdefault(gap, []).append(change)
+    return [Gap(gap, _naming(changes, "cannot read ")) for gap, changes in by_window.items()]
+
+
+def _naming(changes: list[Change], lead: str) -> str:
+    names = [change.identifier[:100] or "a record without identifier" for change in changes]
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return f"{lead}{', '.join(names[:_NAMED])}{more}" if names else ""

@@ -1,0 +1,187 @@
+"""OAI-PMH 2.0: lists that either arrive whole or raise."""
+
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from functools import partial
+from typing import NamedTuple
+
+from gnd2rdf.errors import ServiceError
+from gnd2rdf.services.answers import Element, count_in, marc_in, one_line, parse_xml, text_of
+from gnd2rdf.services.http import Client, Fault, Rejected, TooMuch
+from gnd2rdf.services.times import SECOND, parse_time, stamp
+
+_FORMAT = {"metadataPrefix": "MARC21-xml"}
+_MOST_IDLE_PAGES = 20
+# Five times what DNB gives out, so that a list without end is halved like one that is too long.
+_LONGEST_LIST = 500_000
+
+
+class BrokenList(Fault):
+    """A list cannot be continued, or is not whole. Begun again, it may be."""
+
+
+class Change(NamedTuple):
+    identifier: str
+    datestamp: datetime | None
+    deleted: bool
+    marcxml: bytes
+
+    @property
+    def internal_number(self) -> str:
+        """Field 001, with which DNB's identifiers end."""
+        return self.identifier.rpartition("/")[2].rpartition(":")[2]
+
+
+class Page(NamedTuple):
+    answered: datetime
+    """By the service's clock."""
+    changes: list[Change]
+    token: str = ""
+    size: int | None = None
+    """Of the whole list."""
+    no_match: bool = False
+
+
+class Repository:
+    """One set of one OAI-PMH service."""
+
+    def __init__(self, client: Client, set_name: str) -> None:
+        self._client, self._set = client, set_name
+        self.clock: datetime | None = None
+        """The latest responseDate. Only this clock says how far a harvest has come."""
+
+    @property
+    def present(self) -> datetime:
+        """The latest time that may be now, as the end for a window that had none."""
+        known = filter(None, (self.clock, self._client.clock))
+        return max(known, default=datetime.now(UTC).replace(microsecond=0))
+
+    def pages(
+        self, verb: str, start: datetime, end: datetime | None, attempts: int | None
+    ) -> Iterator[Page]:
+        """The pages of ListRecords or ListIdentifiers; the last is followed by a check."""
+        page = self._ask(self._selection(verb, start, end), attempts)
+        tally = _Tally(page.answered)
+        tokens: set[str] = set()
+        idle = 0
+        while True:
+            idle = 0 if tally.add(page) else idle + 1
+            yield page
+            if not page.token:
+                break
+            # A service may keep one token for a whole list, so a repeat alone is no loop.
+            if (idle and page.token in tokens) or idle > _MOST_IDLE_PAGES:
+                raise BrokenList("the service's resumption tokens lead to nothing new")
+            if tally.received > _LONGEST_LIST:
+                raise TooMuch(f"the list holds over {_LONGEST_LIST:,} records")
+            tokens.add(page.token)
+            page = self._resume(verb, page.token, attempts)
+            if page.no_match and not tally.announced:
+                raise BrokenList("the service finds no records for its own resumption token")
+        if tally.received < tally.announced:
+            raise BrokenList(
+                f"the service announced {tally.announced:,} records and sent {tally.received:,}"
+            )
+
+    def record(self, identifier: str) -> Change:
+        page = self._ask({"verb": "GetRecord", "identifier": identifier, **_FORMAT}, attempts=1)
+        if [change.identifier for change in page.changes] != [identifier]:
+            raise Fault("the service did not send the record that was asked for")
+        return page.changes[0]
+
+    def answers(self) -> bool:
+        """Whether the service lists at all, tried on a second in which nothing has changed yet.
+
+        Identify would not tell: it can work while the database behind the service is down.
+        """
+        soon = self.present + SECOND
+        try:
+            self._ask(self._selection("ListRecords", soon, soon), attempts=3, stalls=1)
+        except _ProtocolError:
+            return True
+        except Fault:
+            return False
+        return True
+
+    def _selection(self, verb: str, start: datetime, end: datetime | None) -> dict[str, str]:
+        until = {"until": stamp(end)} if end else {}
+        return {"verb": verb, **_FORMAT, "set": self._set, "from": stamp(start), **until}
+
+    def _resume(self, verb: str, token: str, attempts: int | None) -> Page:
+        try:
+            return self._ask({"verb": verb, "resumptionToken": token}, attempts)
+        except Rejected as error:
+            if error.status in (401, 403):
+                raise ServiceError(f"{self._client.address}: {error}") from None
+            raise BrokenList(str(error)) from None
+
+    def _ask(self, parameters: Mapping[str, str], attempts: int | None, stalls: int = 2) -> Page:
+        parse = partial(self._parse, parameters["verb"])
+        return self._client.get(parameters, parse, attempts=attempts, stalls=stalls)
+
+    def _parse(self, verb: str, body: bytes) -> Page:
+        root = parse_xml(body, "OAI-PMH", "OAI-PMH")
+        answered = parse_time(text_of(root, "responseDate")) or self._client.clock
+        if answered is None:
+            raise Fault("the answer does not say when it was given")
+        self.clock = answered
+        errors = root.findall("{*}error")
+        for error in errors:
+            if (code := error.get("code", "an error")) != "noRecordsMatch":
+                text = one_line(f"{code}: {error.text or ''}").removesuffix(":")
+                raise _ProtocolError(f"the service answered with {text}")
+        if errors:
+            return Page(answered, [], no_match=True)
+        listing = root.find(f"{{*}}{verb}")
+        if listing is None:
+            raise Fault(f"the answer holds neither {verb} nor an error")
+        if verb == "ListIdentifiers":
+            changes = [_change(header, None) for header in listing.iterfind("{*}header")]
+        else:
+            changes = [
+                _change(record.find("{*}header"), record.find("{*}metadata"))
+                for record in listing.iterfind("{*}record")
+            ]
+        token = root.find(".//{*}resumptionToken")
+        if token is None:
+            return Page(answered, changes)
+        size = count_in(token.get("completeListSize"))
+        return Page(answered, changes, (token.text or "").strip(), size)
+
+
+class _ProtocolError(Rejected):
+    """The service works, and says what is wrong with the request."""
+
+
+class _Tally:
+    """Finds the record that slips between two pages when an earlier one leaves the list."""
+
+    def __init__(self, begun: datetime) -> None:
+        self._begun = begun
+        self._datestamps: dict[str, set[datetime | None]] = {}
+        self.announced = self.received = 0
+
+    def add(self, page: Page) -> bool:
+        """Whether the page held anything new."""
+        self.announced = max(self.announced, page.size or 0)
+        known = self._datestamps
+        new = [c for c in page.changes if c.datestamp not in known.get(c.identifier, ())]
+        # A record that changed during the harvest comes again, but has one place in the list.
+        self.received += sum(
+            change.identifier not in known or (change.datestamp or self._begun) < self._begun
+            for change in new
+        )
+        for change in new:
+            known.setdefault(change.identifier, set()).add(change.datestamp)
+        return bool(new)
+
+
+def _change(header: Element | None, metadata: Element | None) -> Change:
+    if header is None:
+        return Change("", None, False, marc_in(metadata))
+    return Change(
+        text_of(header, "identifier"),
+        parse_time(text_of(header, "datestamp")),
+        header.get("status") == "deleted",
+        marc_in(metadata),
+    )

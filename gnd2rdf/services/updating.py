@@ -1,0 +1,92 @@
+"""Brings a store up to date with an OAI-PMH service."""
+
+import os
+import re
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import datetime
+
+from gnd2rdf.errors import OptionError, ServiceError
+from gnd2rdf.pipeline import Run
+from gnd2rdf.services import addresses
+from gnd2rdf.services.checkpoints import Source, resume
+from gnd2rdf.services.harvest import Harvest
+from gnd2rdf.services.http import Client, Fault, Patience
+from gnd2rdf.services.oai import Repository
+from gnd2rdf.services.progress import Gap
+from gnd2rdf.services.receiving import StoreReceiver
+from gnd2rdf.services.telling import notice
+from gnd2rdf.services.times import stamp, start_time
+from gnd2rdf.store import Counts, write_store
+from gnd2rdf.summary import Summary
+
+_SET_SPEC = re.compile(r"[\w.!~*'()-]+(?::[\w.!~*'()-]+)*", re.ASCII)
+_SUBSETS = {name: f"{addresses.ALL_AUTHORITIES}:{name}" for name in addresses.SUBSETS}
+
+
+@dataclass
+class Updated:
+    """What `update` did to the store."""
+
+    summary: Summary
+    counts: Counts
+    start: datetime
+    checkpoint: datetime
+    """Where the next update starts."""
+    gaps: list[Gap]
+
+    @property
+    def complete(self) -> bool:
+        return not self.gaps
+
+
+def update(
+    run: Run,
+    store: str | os.PathLike[str],
+    *,
+    since: str | datetime | None = None,
+    set_name: str = addresses.ALL_AUTHORITIES,
+    url: str = addresses.OAI_PMH,
+    patience: Patience | None = None,
+) -> Updated:
+    """Apply the changes since the checkpoint, or since `since`, which can also begin a store.
+
+    If the service fails, what has arrived is kept, and ServiceError says where that ends.
+    """
+    given = None if since is None else start_time(since)
+    set_name = _SUBSETS.get(set_name.lower(), set_name)
+    if not _SET_SPEC.fullmatch(set_name):
+        raise OptionError(f"{set_name!r} is no name of a set; DNB has {_known_sets()}")
+    client = Client(url, patience or Patience(), lambda text: notice(run, text))
+    source = Source(client.address, set_name)
+    with closing(client), write_store(store, run.settings.base_iri, create=bool(given)) as opened:
+        progress = resume(opened, source, given)
+        start = given or progress.checkpoint
+        if start > progress.checkpoint:
+            notice(
+                run,
+                f"checkpoint kept: --since is later than {stamp(progress.checkpoint)}; "
+                "an update without --since gets the changes in between",
+            )
+        receiver = StoreReceiver(run, opened, source, progress)
+        harvest = Harvest(Repository(client, set_name), receiver)
+        try:
+            harvest.again([gap.window for gap in progress.gaps])
+            harvest.since(start)
+        except ServiceError as error:
+            receiver.commit()
+            cause = f"{client.address}: {error}" if isinstance(error, Fault) else str(error)
+            raise ServiceError(
+                f"{cause}\nThe checkpoint is {stamp(progress.checkpoint)}, and no change after it "
+                "is lost; run the command again later"
+            ) from None
+        receiver.commit()
+    nothing_came = not (run.summary.read or receiver.bare_deletions)
+    if nothing_came and set_name not in (addresses.ALL_AUTHORITIES, *_SUBSETS.values()):
+        # To a set that it does not have, a service answers as if nothing had changed.
+        notice(run, f"no changes: is {set_name} spelled right? DNB has {_known_sets()}")
+    return Updated(run.summary, receiver.counts, start, progress.checkpoint, progress.gaps)
+
+
+def _known_sets() -> str:
+    return ", ".join((addresses.ALL_AUTHORITIES, *_SUBSETS.values()))

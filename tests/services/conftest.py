@@ -1,0 +1,38 @@
+import pytest
+
+from gnd2rdf.pipeline import Run
+from gnd2rdf.services.http import Patience
+from gnd2rdf.services.updating import update
+from tests.services.server import Dnb
+
+
+@pytest.fixture
+def dnb(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    server = Dnb()
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def pauses():
+    return []
+
+
+@pytest.fixture
+def patience(pauses):
+    """The default bounds, with the pauses noted in place of slept."""
+    return Patience(sleep=pauses.append)
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "store"
+
+
+@pytest.fixture
+def harvest(dnb, store, patience):
+    def harvest(run=None, **options):
+        return update(run or Run(), store, **{"url": dnb.oai, "patience": patience, **options})
+
+    return harvest
