@@ -1,0 +1,258 @@
+"""The Python API: one function a command. Import these from `gnd2rdf` itself."""
+
+import io
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from functools import partial as bound
+from itertools import groupby
+from typing import TYPE_CHECKING, TypedDict, Unpack, cast
+
+from gnd2rdf.conversion import check_layers, write_rdf
+from gnd2rdf.errors import OptionError
+from gnd2rdf.output import Target
+from gnd2rdf.pipeline import Observer, Run, Settings
+from gnd2rdf.readers import Source
+from gnd2rdf.record import Dialect, Problem
+from gnd2rdf.services import addresses
+from gnd2rdf.summary import Summary
+from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.findings import Finding
+from gnd2rdf.validation.rules import Level
+from gnd2rdf.writers.graph import nodes_of, to_rdflib
+
+if TYPE_CHECKING:
+    from rdflib import Graph
+    from rdflib.query import Result
+
+Path = str | os.PathLike[str]
+Sources = Source | Iterable[Source]
+
+
+class Options(TypedDict, total=False):
+    """How to read the input; the command line's shared options. `notation` is `--from`."""
+
+    notation: str | None
+    encoding: str | None
+    dialect: Dialect | None
+    base_iri: str
+    jobs: int
+    scheduler: str | None
+    strict: bool
+
+
+class RecordWarning(UserWarning):
+    """A record of the input was damaged or skipped."""
+
+
+class _Warner(Observer):
+    def problem(self, problem: Problem) -> None:
+        if problem.kind != "notice":
+            warnings.warn(f"{problem.kind}: {problem}", RecordWarning, stacklevel=2)
+
+
+def _run(options: Options) -> Run:
+    return Run(Settings(**options), _Warner())
+
+
+def _listed(sources: Sources) -> Sequence[Source]:
+    single = isinstance(sources, str | bytes | os.PathLike) or any(
+        hasattr(sources, name) for name in ("as_marc", "readinto", "fields")
+    )
+    if isinstance(sources, io.TextIOBase):
+        raise OptionError("open the file in binary mode, or pass its path")
+    # An iterator of records stays one, so that it is never held in memory whole.
+    return cast(Sequence[Source], [sources] if single else sources)
+
+
+def _many(names: Path | Iterable[Path]) -> list[str]:
+    return [os.fspath(n) for n in ([names] if isinstance(names, str | os.PathLike) else names)]
+
+
+@dataclass(frozen=True)
+class Report:
+    """The result of `validate`."""
+
+    findings: list[Finding]
+    summary: Summary
+    _checks: Checks = field(repr=False)
+
+    @property
+    def conforms(self) -> bool:
+        """No error was found and no record was damaged: the command's exit status 0."""
+        return not self.summary.damaged and all(each.level != "error" for each in self.findings)
+
+    def write(self, output: Target = None, to: str | None = None) -> None:
+        """As text, csv, json, ttl, html or ids; the file's suffix tells which."""
+        from gnd2rdf.reports import write_report
+
+        records = groupby(self.findings, lambda each: (each.id, each.file, each.record))
+        write_report((list(own) for _, own in records), self.summary, self._checks, output, to)
+
+    def graph(self) -> "Graph":
+        """The W3C validation report, to be queried together with `to_graph(..., layers="all")`."""
+        turtle = io.BytesIO()
+        self.write(turtle, "ttl")
+        return to_rdflib([]).parse(data=turtle.getvalue(), format="turtle")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result of `publish`, `load`, `fetch` and `update`."""
+
+    summary: Summary
+    counts: Mapping[str, int]
+    missing: list[str] = field(default_factory=list)
+    """What a service did not deliver, in words."""
+
+
+def to_graph(sources: Sources, *, layers: str = "entity", **options: Unpack[Options]) -> "Graph":
+    """The records as one graph in memory. For large inputs, use `convert` or a store."""
+    check_layers(layers)
+    batches = _run(options).map(bound(nodes_of, layers), _listed(sources))
+    return to_rdflib(described for batch in batches for described in batch)
+
+
+def convert(
+    sources: Sources,
+    output: Target,
+    *,
+    to: str | None = None,
+    layers: str = "entity",
+    **options: Unpack[Options],
+) -> Summary:
+    """Stream the records into a file as ttl, nt, nq, jsonld or rdfxml."""
+    run = _run(options)
+    write_rdf(run, _listed(sources), output, to, layers)
+    return run.summary
+
+
+def validate(
+    sources: Sources = (),
+    *,
+    store: Path | None = None,
+    profile: str = "auto",
+    partial: bool = False,
+    links: bool = False,
+    min_level: Level = "warning",
+    ignore: str | Iterable[str] = (),
+    shapes: Path | Iterable[Path] = (),
+    engine: str = "fast",
+    lang: str = "en",
+    **options: Unpack[Options],
+) -> Report:
+    """Check the records, or those of a store, against the rules."""
+    from gnd2rdf.validation.running import find_faults
+
+    listed = _listed(sources)
+    if listed and store is not None:
+        raise OptionError("give sources or a store, not both")
+    checks = Checks.create(
+        profile,
+        partial=partial,
+        links=links,
+        min_level=min_level,
+        ignore=_many(ignore),
+        shapes=_many(shapes),
+        engine=engine,
+        lang=lang,
+    )
+    run = _run(options)
+    findings = [each for record in find_faults(run, checks, listed, store=store) for each in record]
+    return Report(findings, run.summary, checks)
+
+
+def query(
+    query: Path,
+    sources: Sources = (),
+    *,
+    params: Mapping[str, object] | None = None,
+    store: Path | None = None,
+    endpoint: str | None = None,
+    **options: Unpack[Options],
+) -> "Result":
+    """Run SPARQL text, a query file or a library query on records, a store or a server."""
+    from gnd2rdf.querying import query_result
+
+    run = _run(options)
+    return query_result(run, query, _listed(sources), params=params, store=store, endpoint=endpoint)
+
+
+def publish(
+    sources: Sources = (),
+    *,
+    output: Path,
+    store: Path | None = None,
+    layers: str = "entity",
+    to: str | Iterable[str] = (),
+    only_valid: bool = False,
+    profile: str = "auto",
+    ignore: str | Iterable[str] = (),
+    shapes: Path | Iterable[Path] = (),
+    metadata: Path | None = None,
+    **options: Unpack[Options],
+) -> Outcome:
+    """Write a release into a folder. `metadata` is a TOML file."""
+    from gnd2rdf import publishing
+
+    run = _run(options)
+    release = publishing.publish(
+        run,
+        _listed(sources),
+        output,
+        store=store,
+        layers=layers,
+        formats=_many(to),
+        only_valid=only_valid,
+        checks=Checks.create(profile, ignore=_many(ignore), shapes=_many(shapes)),
+        metadata=publishing.Metadata.create(metadata),
+    )
+    names = ("published", "superseded", "held_back", "triples")
+    counts = {name: getattr(release, name) for name in names}
+    return Outcome(run.summary, counts | {"errors": release.findings["error"]})
+
+
+def load(
+    sources: Sources,
+    *,
+    store: Path | None = None,
+    endpoint: str | None = None,
+    **options: Unpack[Options],
+) -> Outcome:
+    """Load the records and their findings into a store or a SPARQL server."""
+    from gnd2rdf.store import load_into
+
+    run = _run(options)
+    counts = load_into(run, _listed(sources), store=store, endpoint=endpoint)
+    return Outcome(run.summary, asdict(counts))
+
+
+def fetch(
+    numbers: str | Iterable[str] = (),
+    *,
+    output: Target,
+    search: str | None = None,
+    url: str = addresses.SRU,
+) -> Outcome:
+    """Get records by GND number or by an SRU search, as MARCXML."""
+    from gnd2rdf.services import fetching
+
+    fetched = fetching.fetch(_run({}), _many(numbers), output, search=search, url=url)
+    missing = fetched.not_found + ([f"{fetched.missed} hits"] if fetched.missed else [])
+    return Outcome(fetched.summary, {"fetched": fetched.summary.records}, missing)
+
+
+def update(
+    store: Path,
+    *,
+    since: str | datetime | None = None,
+    set: str = addresses.ALL_AUTHORITIES,
+    url: str = addresses.OAI_PMH,
+) -> Outcome:
+    """Apply the changes since the store's checkpoint, or since a time."""
+    from gnd2rdf.services import updating
+
+    updated = updating.update(_run({}), store, since=since, set_name=set, url=url)
+    return Outcome(updated.summary, asdict(updated.counts), [str(gap) for gap in updated.gaps])
