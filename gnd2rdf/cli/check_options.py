@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from gnd2rdf.cli.shared import Command
+from gnd2rdf.output import refuse_overwriting
 from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.profiles import PROFILES
 from gnd2rdf.validation.rules import LANGUAGES, LEVELS, Level
@@ -53,6 +54,7 @@ def check_options(min_level: Level) -> Command:
         @wraps(command)
         def with_checks(**arguments: Any) -> Any:
             chosen = {name: arguments.pop(name) for name in _NAMES if name in arguments}
+            refuse_overwriting(arguments["output"], chosen["shapes"])
             return command(checks=Checks.create(**chosen), **arguments)
 
         decorated: Command = with_checks

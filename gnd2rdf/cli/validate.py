@@ -1,5 +1,8 @@
 """gnd2rdf validate"""
 
+import sys
+from collections.abc import Iterable, Iterator
+
 import click
 
 from gnd2rdf.cli.check_options import check_options
@@ -10,6 +13,7 @@ from gnd2rdf.reports import REPORTS, write_report
 from gnd2rdf.reports.words import Words
 from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.engines import ENGINES
+from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.running import find_faults
 
 
@@ -50,9 +54,21 @@ def command(
         records = find_faults(run, checks, inputs)
     else:
         records = find_faults(run, checks, inputs, store=store)
+    if output in (None, "-") and sys.stdout.isatty():
+        records = _clear_of_progress(records, terminal)
     report = write_report(records, run.summary, checks, output, to)
     terminal.summarise(run.summary, "checked")
     terminal.say(Words("en").outcome(report.levels, report.records))
     for remark in report.remarks():
         terminal.say(remark)
     return 1 if report.levels["error"] or run.summary.damaged else 0
+
+
+def _clear_of_progress(
+    records: Iterable[list[Finding]], terminal: Terminal
+) -> Iterator[list[Finding]]:
+    """The report and the progress line share the screen."""
+    for findings in records:
+        terminal.clear()
+        yield findings
+    terminal.clear()

@@ -35,10 +35,10 @@ class CsvWriter(ReportWriter):
         return "\ufeff" + _HEADER if self.is_file else _HEADER
 
     def _record(self, findings: Sequence[Finding]) -> str:
-        recurring = _recurring_cell
+        recurring, number = _recurring_cell, _cell(findings[0].id)
         return "".join(
             [
-                f"{recurring(each.id)},{recurring(each.rule)},{each.level},{recurring(each.tag)},"
+                f"{number},{recurring(each.rule)},{each.level},{recurring(each.tag)},"
                 f"{recurring(each.message)},{_cell(each.field)},{recurring(each.suggestion)},"
                 f"{recurring(each.file)},{each.record or ''},{each.line or ''}\r\n"
                 for each in findings

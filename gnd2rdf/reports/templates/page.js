@@ -24,6 +24,7 @@ function textOf(row) {
   return texts.get(row);
 }
 
+const recordOf = (row) => row.cells[0].firstElementChild.textContent;
 const searchWords = () => fold(byId("search").value).split(/\s+/).filter(Boolean);
 
 function chosen() {
@@ -49,7 +50,10 @@ function status() {
 function show() {
   for (const row of visible) row.hidden = true;
   visible = matches.slice(page * pageSize, (page + 1) * pageSize);
-  for (const row of visible) row.hidden = false;
+  visible.forEach((row, index) => {
+    row.hidden = false;
+    row.classList.toggle("same-record", index > 0 && recordOf(row) === recordOf(visible[index - 1]));
+  });
   const pages = Math.ceil(matches.length / pageSize);
   byId("status").textContent = status();
   byId("pages").hidden = pages < 2;

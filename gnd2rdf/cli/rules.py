@@ -1,0 +1,68 @@
+"""gnd2rdf rules"""
+
+from dataclasses import replace
+
+import click
+from click.core import ParameterSource
+
+from gnd2rdf.cli.check_options import check_options
+from gnd2rdf.cli.shared import output_option
+from gnd2rdf.errors import OptionError
+from gnd2rdf.output import format_of, open_output
+from gnd2rdf.reports.rulebook import all_rules, explanation, listing, profiles_of
+from gnd2rdf.reports.words import Words
+from gnd2rdf.validation.checks import Checks, find_rule
+from gnd2rdf.validation.rules import LEVELS, Rule
+
+_FORMATS = {"text": (".txt", ".text"), "ttl": (".ttl",)}
+
+
+@click.command("rules")
+@click.argument("rule_id", metavar="[RULE]", required=False)
+@output_option
+@click.option(
+    "--to", type=click.Choice(list(_FORMATS)), help="ttl writes SHACL shapes.  [default: text]"
+)
+@check_options(min_level="info")
+def command(checks: Checks, rule_id: str | None, output: str | None, to: str | None) -> int:
+    """List the rules, explain one, or write them as SHACL.
+
+    Without --profile, the list has the rules of every profile. The shapes run in any SHACL engine
+    on what `convert --layers all` writes; with RULE, all others are switched off.
+    """
+    source = click.get_current_context().get_parameter_source("profile")
+    any_profile = source is ParameterSource.DEFAULT
+    as_shapes = format_of(output, to, _FORMATS, "text") == "ttl"
+    known = checks.known_rules()
+    if rule_id is not None:
+        rule = known.get(rule_id) or find_rule(rule_id)
+        if rule_id not in known:
+            profiles = profiles_of(rule)
+            if not any_profile:
+                raise OptionError(
+                    f"{rule_id} is no rule of the profile {checks.profile}, "
+                    f"but of {' and '.join(profiles)}"
+                )
+            checks = replace(checks, profile=profiles[0])
+        text = _alone(rule, checks).turtle() if as_shapes else explanation(rule, checks)
+    elif as_shapes:
+        text = checks.turtle()
+    else:
+        rules = all_rules() | known if any_profile else known
+        text = listing((each for each in rules.values() if _runs(each, checks)), Words(checks.lang))
+    with open_output(output) as sink:
+        sink.write(text)
+    return 0
+
+
+def _alone(rule: Rule, checks: Checks) -> Checks:
+    others = frozenset(checks.known_rules()) - {rule.id}
+    return replace(checks, ignore=others, links=rule.across_records)
+
+
+def _runs(rule: Rule, checks: Checks) -> bool:
+    return (
+        LEVELS.index(rule.level) >= LEVELS.index(checks.min_level)
+        and rule.id not in checks.ignore
+        and not (checks.partial and rule.whole)
+    )

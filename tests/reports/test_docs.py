@@ -1,0 +1,52 @@
+import re
+from pathlib import Path
+
+import pytest
+from rdflib import Graph
+
+from gnd2rdf.cli import rules, validate
+from gnd2rdf.reports.rule_reference import COMMAND, rule_reference
+from gnd2rdf.reports.rulebook import all_rules
+
+DOCS = Path(__file__).parents[2] / "docs"
+VALIDATION = (DOCS / "validation.md").read_text(encoding="utf-8")
+
+
+def example(language):
+    return re.search(rf"```{language}\n(.*?)```", VALIDATION, re.DOTALL)[1]
+
+
+@pytest.fixture
+def draft(tmp_path):
+    (tmp_path / "draft.txt").write_text(example("aleph"), encoding="utf-8")
+    return tmp_path / "draft.txt"
+
+
+def test_the_rule_reference_is_current_and_complete():
+    page = (DOCS / "rules.md").read_text(encoding="utf-8")
+    assert page == rule_reference(), f"docs/rules.md is stale; run: {COMMAND}"
+    assert sorted(re.findall(r"^### (.*)", page, re.MULTILINE)) == sorted(all_rules())
+
+
+def test_the_manual_names_every_option():
+    shared = {"--from", "--encoding", "--dialect", "--jobs", "--scheduler", "--strict", "-q"}
+    for option in (*validate.command.params, *rules.command.params):
+        if option.opts[0].startswith("-") and option.opts[0] not in shared:
+            assert option.opts[0] in VALIDATION
+
+
+def test_the_manual_shows_what_the_command_prints(run, draft):
+    done = run("validate", draft.name, "--partial", cwd=draft.parent)
+    assert done.stdout.startswith(example("text"))
+
+
+def test_the_manuals_query_joins_report_and_data(run, draft):
+    graph = Graph().parse(data=run("convert", draft, "--layers", "all").stdout)
+    graph.parse(data=run("validate", draft, "--to", "ttl").stdout)
+    assert [str(row.variant) for row in graph.query(example("sparql"))] == ["Auer Kammerchor"]
+
+
+def test_the_manuals_own_shape_fires(run, draft, tmp_path):
+    (tmp_path / "own.ttl").write_text(example("turtle"), encoding="utf-8")
+    done = run("validate", draft, "--shapes", tmp_path / "own.ttl", "--to", "csv", "--lang", "de")
+    assert ",source-wanted,warning,670,Bitte eine Quelle in 670 nennen.," in done.stdout
