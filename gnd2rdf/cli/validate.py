@@ -50,10 +50,7 @@ def command(
     if bool(inputs) == (store is not None):
         raise click.UsageError(f"Give INPUT or --store{', not both' if inputs else ''}.")
     refuse_overwriting(output, inputs)
-    if store is None:
-        records = find_faults(run, checks, inputs)
-    else:
-        records = find_faults(run, checks, inputs, store=store)
+    records = find_faults(run, checks, inputs, store=store)
     if output in (None, "-") and sys.stdout.isatty():
         records = _clear_of_progress(records, terminal)
     report = write_report(records, run.summary, checks, output, to)
