@@ -22,6 +22,12 @@ class Change(NamedTuple):
     pointers: dict[str, tuple[str, str]]
     """After that, for some merge stubs, where they point and where they must."""
 
+    def repointing(self) -> str:
+        """As a SPARQL update."""
+        old = _pointer_lines((stub, old) for stub, (old, _) in self.pointers.items())
+        new = _pointer_lines((stub, new) for stub, (_, new) in self.pointers.items())
+        return f"DELETE DATA {{\n{old}}} ;\nINSERT DATA {{\n{new}}}"
+
 
 class Destination(Protocol):
     chunk_size: int
@@ -38,7 +44,7 @@ class Destination(Protocol):
     def apply(self, change: Change) -> None: ...
 
 
-def pointer_lines(pointers: Iterable[tuple[str, str]]) -> str:
+def _pointer_lines(pointers: Iterable[tuple[str, str]]) -> str:
     """What the mapping says of each stub and its target."""
     lines = []
     for stub, target in pointers:
@@ -63,7 +69,8 @@ def plan(destination: Destination, added: Mapping[str, Entry], held: Mapping[str
         ends = found - asked
 
     after = {entity: Held(entry.revision, entry.revision.target) for entity, entry in added.items()}
-    wanted, asked = stubs | {after[stub].leads_to for stub in stubs if stub in after}, set(after)
+    wanted = stubs | {each.leads_to for each in after.values() if each.leads_to}
+    asked = set(after)
     while wanted := wanted - asked:
         asked |= wanted
         more = destination.held(wanted)

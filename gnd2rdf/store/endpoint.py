@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
@@ -69,11 +70,7 @@ class Endpoint:
         )
 
     def update(self, sparql: str) -> None:
-        response = self._post(self._update_url, {"update": sparql})
-        if response.headers.get("Content-Type", "").startswith("application/sparql-results"):
-            return
-        if b"<form" in response.content[:100_000].lower():
-            raise ServiceError(f"{self.name} answered the update with a web form")
+        self._post(self._update_url, {"update": sparql})
 
     def _post(self, url: str, form: dict[str, str]) -> "requests.Response":
         from importlib.metadata import version
@@ -125,9 +122,7 @@ def _explanation(response: "requests.Response") -> str:
     if "html" in response.headers.get("Content-Type", ""):
         text = re.sub(r"<[^>]*>", " ", text)
     elif text.startswith("{"):
-        try:
+        with suppress(ValueError):
             text = str(json.loads(text).get("exception", text))
-        except ValueError:
-            pass
     text = " ".join(text.split())[:300]
     return f": {text}" if text else ""

@@ -4,12 +4,12 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from gnd2rdf.mapping import Description
+from gnd2rdf.reports import result_statements
 from gnd2rdf.store.revisions import Revision, revision_of
-from gnd2rdf.terms import literal
+from gnd2rdf.terms import Node
 from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.judge import judge
-from gnd2rdf.validation.rules import SEVERITIES
 from gnd2rdf.writers.lines import add_lines
 from gnd2rdf.writers.turtle import add_blocks
 
@@ -24,37 +24,21 @@ class Entry(NamedTuple):
 
 def make_entries(checks: Checks | None, descriptions: list[Description]) -> list[Entry]:
     found = judge(checks, descriptions) if checks else [[] for _ in descriptions]
-    return list(map(_entry, descriptions, found))
+    lang = checks.lang if checks else ""
+    return [_entry(*each, lang) for each in zip(descriptions, found, strict=True)]
 
 
-def _entry(description: Description, findings: list[Finding]) -> Entry:
-    entity, *record_layer = description.nodes("all")
+def _entry(description: Description, findings: list[Finding], lang: str) -> Entry:
+    entity, *nodes = description.nodes("all")
+    stem = description.base_iri + description.identity.id
+    for number, finding in enumerate(findings, 1):
+        # A path of several steps would be a tree of blank nodes; the finding's shape has it too.
+        said = [each for each in result_statements(finding, lang) if isinstance(each[1], str)]
+        nodes.append(Node(f"<{stem}/finding/{number}>", said))
     texts: list[str] = []
     # As lines, blank nodes have labels: those of `convert`, the same in every load.
     add_lines(texts, [entity], description.label)
-    add_blocks(texts, record_layer)
-    stem = description.base_iri + description.identity.id
-    for number, finding in enumerate(findings, 1):
-        texts.append(_finding(f"<{stem}/finding/{number}>", finding))
+    add_blocks(texts, nodes)
     turtle = b"".join(map(str.encode, texts))
     digest = blake2b(turtle, digest_size=12).hexdigest()
     return Entry(description.identity.entity, revision_of(description), turtle, digest)
-
-
-def _finding(subject: str, finding: Finding) -> str:
-    terms = finding._terms
-    said = {
-        "sh:focusNode": terms.focus,
-        "sh:resultSeverity": SEVERITIES[finding.level],
-        "sh:resultMessage": literal(finding.message),
-        "sh:sourceShape": terms.shape,
-        "sh:sourceConstraintComponent": terms.component,
-        "g2r:ruleId": literal(finding.rule),
-        "g2r:level": literal(finding.level),
-        "g2r:tag": finding.tag and literal(finding.tag),
-        "g2r:suggestion": finding.suggestion and literal(finding.suggestion),
-        "g2r:record": terms.record,
-        "g2r:field": terms.field,
-    }
-    pairs = "".join(f" ;\n  {name} {value}" for name, value in said.items() if value)
-    return f"\n{subject} a sh:ValidationResult{pairs} .\n"

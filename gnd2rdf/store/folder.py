@@ -9,7 +9,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -74,14 +74,11 @@ def new_snapshot_name() -> str:
 
 
 def copy_snapshot(snapshot: Path, work: Path) -> None:
-    work.mkdir()
     for file in snapshot.iterdir():
         if file.suffix == ".sst":  # RocksDB never writes to these again
-            try:
+            with suppress(OSError):
                 os.link(file, work / file.name)
                 continue
-            except OSError:
-                pass
         shutil.copyfile(file, work / file.name)
 
 

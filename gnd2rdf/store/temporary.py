@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 
 import pyoxigraph
@@ -11,6 +12,7 @@ from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import Source
 from gnd2rdf.store.folder import WORK, Manifest, failing_as, new_snapshot_name
 from gnd2rdf.store.loading import DEFAULT_CHECKS, load
+from gnd2rdf.store.plain_rdf import load_plain_rdf
 from gnd2rdf.store.reading import Store
 from gnd2rdf.store.writing import WritableStore
 from gnd2rdf.validation.checks import Checks
@@ -31,7 +33,8 @@ def temporary_store(
         store = _TemporaryStore(folder, manifest, pyoxigraph.Store(folder / WORK))
     store._resources.callback(shutil.rmtree, folder, ignore_errors=True)
     try:
-        load(run, sources, store, checks)
+        with ExitStack() as spools:
+            load(run, load_plain_rdf(run, sources, store, spools), store, checks)
     except BaseException:
         store.close()
         raise

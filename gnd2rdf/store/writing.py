@@ -14,7 +14,7 @@ from pyoxigraph import BlankNode, Literal, NamedNode, Quad, RdfFormat, parse
 from gnd2rdf.errors import StoreError
 from gnd2rdf.mapping import DEFAULT_BASE_IRI
 from gnd2rdf.store import folder
-from gnd2rdf.store.changes import Change, Held, pointer_lines
+from gnd2rdf.store.changes import Change, Held
 from gnd2rdf.store.disk import locked
 from gnd2rdf.store.folder import Manifest, failing_as
 from gnd2rdf.store.reading import DEFAULT_GRAPH, Store, node
@@ -29,17 +29,19 @@ _LINK, _REPLACED_BY, _FOUND_IN = node("g2r:link"), node("g2r:replacedBy"), node(
 _MERGED = Literal("merged")
 # Each bulk load makes files of its own, which a few records do not repay.
 _RECORDS_FOR_BULK = 300
+_RECORDS_FOR_COMPACTION = 10_000
 
 
 class WritableStore(Store):
     """What is written shows in `graph` at once, and to others after `commit`."""
 
-    chunk_size = 24_000_000
+    chunk_size = 20_000_000
 
     def __init__(self, path: Path, manifest: Manifest, graph: pyoxigraph.Store) -> None:
         super().__init__(path, manifest, graph)
         self._changed = manifest.data is None
         self._whole = True
+        self._added = 0
 
     def commit(self) -> None:
         """Make the graph and `state` last, both in one step."""
@@ -50,6 +52,8 @@ class WritableStore(Store):
             if self._changed:
                 name = folder.new_snapshot_name()
                 self.graph.flush()
+                if not self.revision and self._added >= _RECORDS_FOR_COMPACTION:
+                    self.graph.optimize()  # a snapshot stays as scattered as it is committed
                 self.graph.backup(str(self.path / name))
             folder.write_manifest(self.path, Manifest(self.base_iri, name, self.state))
             self.revision, self._changed = name, False
@@ -85,6 +89,7 @@ class WritableStore(Store):
 
     def apply(self, change: Change) -> None:
         self._changed, self._whole = True, False
+        self._added += len(change.added)
         with failing_as("write", self.path):
             for entity in change.removed:
                 for quad in self._contributed(entity):
@@ -98,11 +103,7 @@ class WritableStore(Store):
             extend = self.graph.bulk_extend if bulk else self.graph.extend
             extend(chain(parse(turtle, RdfFormat.TURTLE), digests))
             if change.pointers:
-                old, new = (
-                    pointer_lines((stub, ends[side]) for stub, ends in change.pointers.items())
-                    for side in (0, 1)
-                )
-                self.graph.update(f"DELETE DATA {{ {old} }} ; INSERT DATA {{ {new} }}")
+                self.graph.update(change.repointing())
         self._whole = True
 
     def _contributed(self, entity: str) -> list[Quad]:
@@ -148,11 +149,14 @@ def write_store(
             manifest = folder.read_manifest(place)
             _tidy(place)
             stack.callback(_tidy, place, remove_unfinished=True, remove_folder=made)
+            # A new name each time: RocksDB refuses a path that a stray reference still holds open.
+            work = place / folder.WORK / folder.new_snapshot_name()
+            work.mkdir(parents=True)
             if manifest.data is None:
                 manifest = Manifest(base_iri)
             else:
-                folder.copy_snapshot(place / manifest.data, place / folder.WORK)
-            store = WritableStore(place, manifest, pyoxigraph.Store(place / folder.WORK))
+                folder.copy_snapshot(place / manifest.data, work)
+            store = WritableStore(place, manifest, pyoxigraph.Store(work))
             stack.callback(store.close)
         store.check_base_iri(base_iri)
         yield store
@@ -162,7 +166,7 @@ def write_store(
 def _tidy(place: Path, *, remove_unfinished: bool = False, remove_folder: bool = False) -> None:
     """Remove what this writer or a killed one left, and a store that never came to be."""
     shutil.rmtree(place / folder.WORK, ignore_errors=True)
-    with suppress(OSError):
+    with suppress(OSError, StoreError):
         current = folder.read_manifest(place).data
         folder.remove_old_snapshots(place, current)
         if current is None and remove_unfinished:

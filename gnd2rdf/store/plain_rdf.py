@@ -1,0 +1,119 @@
+"""RDF without a record layer, such as DNB's dumps: no records can be had, but it can be queried."""
+
+import io
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from typing import IO, Any, cast
+
+from pyoxigraph import Quad, parse
+
+from gnd2rdf.errors import InputError
+from gnd2rdf.pipeline import Run
+from gnd2rdf.readers import ReadOptions, Source
+from gnd2rdf.readers.batch import Unreadable
+from gnd2rdf.readers.files import Content, identify, refusal
+from gnd2rdf.readers.rdf import rdf_format
+from gnd2rdf.readers.sources import STDIN, Input, check_exists, open_file, open_path, standard_input
+from gnd2rdf.readers.stream import Spool, Stream
+from gnd2rdf.record import Position, Problem
+from gnd2rdf.store.folder import failing_as
+from gnd2rdf.store.reading import Store
+
+_RECORD_CLASS = re.compile(rb"[:#](?:Gnd|Marc21)Record\b")
+
+
+def load_plain_rdf(
+    run: Run, sources: Iterable[Source], store: Store, spools: ExitStack
+) -> Iterable[Source]:
+    """Loads such files as they are, and gives back the sources that are left."""
+    if not isinstance(sources, list | tuple) or run.settings.notation not in (None, "rdf"):
+        return sources
+    options = ReadOptions(run.settings.notation, rdf=True)
+    rest: list[Any] = []
+    for given in sources:
+        source = _repeatable(given, spools)
+        plain = [_is_plain(found, options) for found in _open(source)]
+        if not any(plain):
+            rest.append(source)
+            continue
+        for found, is_plain in zip(_open(source), plain, strict=True):
+            if is_plain:
+                _load(run, identify(found, options), store)
+                continue
+            try:
+                if is_plain is None:
+                    identify(found, options)
+            except Unreadable as error:
+                _report(run, cast(Problem, refusal(found, error).entries[0]))
+                continue
+            if os.path.isfile(found.name):
+                rest.append(found.name)
+            else:  # a member of an archive
+                rest.append(spools.enter_context(closing(Spool(found.content, found.name))))  # type: ignore[arg-type]
+    return rest
+
+
+def _repeatable(source: Any, spools: ExitStack) -> Any:
+    if isinstance(source, str | os.PathLike) and source != "-":
+        check_exists(name := os.fspath(source))
+        if os.path.isfile(name) or os.path.isdir(name):
+            return source
+        file: IO[bytes] = spools.enter_context(open(name, "rb"))  # noqa: SIM115
+    elif source == "-":
+        file, name = standard_input(), STDIN
+    elif hasattr(source, "read"):
+        file, name = getattr(source, "buffer", source), str(getattr(source, "name", "input"))
+    else:
+        return source
+    return spools.enter_context(closing(Spool(Stream.of(file), name)))
+
+
+def _open(source: object) -> Iterator[Input]:
+    if isinstance(source, Spool):
+        return open_file(source.stream().as_file(), source.name)
+    if isinstance(source, bytes):
+        return open_file(io.BytesIO(source), "input")
+    return open_path(os.fspath(source)) if isinstance(source, str | os.PathLike) else iter(())
+
+
+def _is_plain(found: Input, options: ReadOptions) -> bool | None:
+    """None for a file in no notation at all."""
+    try:
+        content = identify(found, options)
+    except Unreadable:
+        return None
+    if content.notation != "rdf":
+        return False
+    tail = b""
+    while block := content.stream.take():
+        if _RECORD_CLASS.search(tail + block):
+            return False
+        tail = block[-20:]
+    return True
+
+
+def _load(run: Run, content: Content, store: Store) -> None:
+    syntax = rdf_format(content.stream.head())
+    # Other files may use the same blank node labels.
+    quads = parse(content.stream.as_file(), syntax, rename_blank_nodes=True)
+    try:
+        with failing_as("write", store.path):
+            store.graph.bulk_extend(Quad(*quad.triple) for quad in quads)
+    except SyntaxError as error:
+        reason = content.stream.fault or f"not valid RDF: {error.msg}"
+        raise InputError(f"{Position(content.name, line=error.lineno)}: {reason}") from None
+    if content.stream.fault:
+        _report(run, Problem("damaged", Position(content.name), content.stream.fault))
+    notice = "RDF without a record layer: it is taken as it is, with no fields and no findings"
+    _report(run, Problem("notice", Position(content.name), notice))
+
+
+def _report(run: Run, problem: Problem) -> None:
+    if problem.kind == "damaged":
+        if run.settings.strict:
+            raise InputError(f"{problem} (stopped by --strict)")
+        run.summary.damaged += 1
+    run.summary.problems.append(problem)
+    run.observer.problem(problem)

@@ -1,0 +1,104 @@
+"""A SPARQL server as the place to load into. Each change is one update request."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+
+from pyoxigraph import QuerySolutions
+
+from gnd2rdf.errors import ServiceError
+from gnd2rdf.store.changes import Change, Held
+from gnd2rdf.store.endpoint import Endpoint
+from gnd2rdf.store.revisions import Revision
+from gnd2rdf.terms import PREFIXES, literal
+
+_PROLOGUE = "".join(f"PREFIX {prefix}: <{iri}>\n" for prefix, iri in PREFIXES.items())
+_VALUES_A_QUERY = 200
+_ESCAPE = re.compile(r"\\(\\[uU]|.)")
+
+# From ?entity or ?about to each subject that a record contributed, the furthest first.
+_BLANK = "?{0} ?to{1} ?{1} FILTER isBlank(?{1}) "
+_CONTRIBUTED = [
+    ("entity", _BLANK.format("entity", "a") + _BLANK.format("a", "b") + _BLANK.format("b", "s")),
+    ("entity", _BLANK.format("entity", "a") + _BLANK.format("a", "s")),
+    ("entity", _BLANK.format("entity", "s")),
+    ("about", "?s g2r:record ?about ."),
+    ("about", "?about ?tag ?s FILTER (isIRI(?s) && STRSTARTS(STR(?tag), STR(tag:))) "),
+]
+
+
+class RemoteStore:
+    chunk_size = 1_000_000
+
+    def __init__(self, url: str) -> None:
+        self._endpoint = Endpoint(url)
+        self._endpoint.query("ASK {}")  # a wrong address should show before any input is read
+
+    def check_base_iri(self, wanted: str) -> str:
+        return wanted
+
+    def _select(self, query: str, values: Iterable[str]) -> Iterator[list[str]]:
+        """The rows of a query in which % stands for the values."""
+        values = sorted(values)
+        for start in range(0, len(values), _VALUES_A_QUERY):
+            listed = " ".join(values[start : start + _VALUES_A_QUERY])
+            rows = self._endpoint.query(_PROLOGUE + query.replace("%", listed))
+            if not isinstance(rows, QuerySolutions):
+                raise ServiceError(f"{self._endpoint.name} did not answer a SELECT with rows")
+            names = re.findall(r"\?(\w+)", query.partition("{")[0])
+            for row in rows:
+                yield [getattr(row[name], "value", "") for name in names]
+
+    def resolve(self, internals: set[str]) -> dict[str, str]:
+        own = """SELECT ?number ?id { VALUES ?number { % } ?about tag:001 ?number ; g2r:id ?id
+            OPTIONAL { ?about tag:003 ?agency } FILTER (!BOUND(?agency) || ?agency = "DE-101") }"""
+        cited = """SELECT ?number ?id { VALUES ?number { % }
+            ?field sub:a ?number . ?about tag:035 ?field ; g2r:id ?id }"""
+        rows = [
+            *self._select(own, map(literal, internals)),
+            *self._select(cited, (literal("(DE-101)" + each) for each in internals)),
+        ]
+        return {
+            n.removeprefix("(DE-101)"): found for n, found in sorted(rows) if found[0].isdigit()
+        }
+
+    def held(self, entities: Collection[str]) -> dict[str, Held]:
+        query = """SELECT ?about ?status ?changed ?end ?note ?target {
+            VALUES ?about { % } ?about g2r:status ?status
+            OPTIONAL { ?about tag:005 ?changed } OPTIONAL { ?about g2r:replacedBy ?end }
+            OPTIONAL { ?about tag:682 ?note . ?note g2r:link ?target } }"""
+        rows = self._select(query, (f"<{entity}/about>" for entity in entities))
+        found = {}
+        for about, status, changed, end, _, target in sorted(rows, reverse=True):
+            leads_to = end if status == "merged" else ""
+            revision = Revision(changed, status, leads_to and (target or end))
+            found[about.removesuffix("/about")] = Held(revision, leads_to)
+        return found
+
+    def stubs_leading_to(self, entities: Collection[str]) -> set[str]:
+        query = """SELECT ?about ?status { VALUES ?end { % } ?about g2r:replacedBy ?end
+            OPTIONAL { ?about g2r:status ?status } }"""
+        rows = self._select(query, (f"<{entity}>" for entity in entities))
+        return {about.removesuffix("/about") for about, status in rows if status == "merged"}
+
+    def apply(self, change: Change) -> None:
+        operations = _removal(change.removed) if change.removed else []
+        turtle = b"".join(entry.turtle for entry in change.added).decode()
+        operations.append(f"INSERT DATA {{\n{_ESCAPE.sub(_unambiguous, turtle)}}}")
+        if change.pointers:
+            operations.append(change.repointing())
+        self._endpoint.update(_PROLOGUE + " ;\n".join(operations))
+
+
+def _removal(entities: list[str]) -> list[str]:
+    listed = {
+        "entity": " ".join(f"<{entity}>" for entity in entities),
+        "about": " ".join(f"<{entity}/about>" for entity in entities),
+    }
+    patterns = [f"VALUES ?{start} {{ {listed[start]} }} {path}" for start, path in _CONTRIBUTED]
+    patterns.append(f"VALUES ?s {{ {' '.join(listed.values())} }}")
+    return [f"DELETE {{ ?s ?p ?o }} WHERE {{ {pattern} ?s ?p ?o }}" for pattern in patterns]
+
+
+def _unambiguous(escape: re.Match[str]) -> str:
+    """Some servers replace \\u0022 before they parse, even after an escaped backslash."""
+    return f"\\\\\\U{ord(escape[1][1]):08X}" if len(escape[1]) == 2 else escape[0]
