@@ -1,0 +1,88 @@
+"""gnd2rdf publish"""
+
+import click
+
+from gnd2rdf.cli.shared import Terminal, input_options, layers_option
+from gnd2rdf.pipeline import Run
+from gnd2rdf.text import counted
+from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.profiles import PROFILES
+from gnd2rdf.validation.rules import LANGUAGES
+
+
+@click.command("publish")
+@click.argument("inputs", metavar="INPUT...", nargs=-1)
+@click.option("--store", metavar="DIR", help="Publish the records of this store instead of INPUT.")
+@click.option("-o", "--output", metavar="DIR", required=True, help="The release's folder.")
+@click.option("--only-valid", is_flag=True, help="Hold back records with errors, and list them.")
+@layers_option
+@click.option(
+    "--to",
+    "formats",
+    multiple=True,
+    metavar="jsonld|rdfxml",
+    help="A format beside Turtle and N-Triples. May be repeated.",
+)
+@click.option("--metadata", metavar="FILE", help="Title, publisher, licence and URL in TOML.")
+@click.option("--title", metavar="TEXT", help="The release's title.")
+@click.option("--publisher", metavar="NAME", help="Who publishes it.")
+@click.option("--license", metavar="URL", help="Its licence.  [default: CC0 for GND records]")
+@click.option("--url", metavar="URL", help="Where the folder will be served.")
+@click.option("--profile", type=click.Choice(PROFILES), default="auto", help="The rules to check.")
+@click.option("--ignore", multiple=True, metavar="RULE", help="Skip a rule. May be repeated.")
+@click.option("--shapes", multiple=True, metavar="FILE", help="Your own SHACL shapes as well.")
+@click.option("--partial", is_flag=True, help="Do not ask for missing fields.")
+@click.option("--lang", type=click.Choice(LANGUAGES), default="en", help="The reports' language.")
+@input_options
+def command(
+    run: Run,
+    terminal: Terminal,
+    inputs: tuple[str, ...],
+    store: str | None,
+    output: str,
+    only_valid: bool,
+    layers: str,
+    formats: tuple[str, ...],
+    metadata: str | None,
+    profile: str,
+    ignore: tuple[str, ...],
+    shapes: tuple[str, ...],
+    partial: bool,
+    lang: str,
+    **said: str | None,
+) -> int:
+    """Write a release: dumps, VoID, checksums and reports.
+
+    The folder can be put on a web server as it is. It replaces an earlier release in one step.
+
+    Exit status: 0 published; 1 published, but with errors found or records damaged;
+    2 nothing was published.
+    """
+    from gnd2rdf.publishing import Metadata, publish
+    from gnd2rdf.reports.words import Words
+
+    release = publish(
+        run,
+        inputs,
+        output,
+        store=store,
+        layers=layers,
+        formats=[to.strip() for listed in formats for to in listed.split(",")],
+        only_valid=only_valid,
+        checks=Checks.create(profile, ignore=ignore, shapes=shapes, partial=partial, lang=lang),
+        metadata=Metadata.create(metadata, **said),
+    )
+    terminal.summarise(run.summary, "processed")
+    terminal.say(
+        f"Published in {output}: {counted(release.published, 'record')}, "
+        f"{counted(release.triples, 'statement')}."
+    )
+    if release.superseded:
+        terminal.say(f"Superseded by another revision: {release.superseded:,}.")
+    if release.held_back:
+        terminal.say(f"Held back for errors: {release.held_back:,}; see held-back.csv.")
+    if found := [
+        Words("en").counted(n, f"n-{level}") for level, n in release.findings.items() if n
+    ]:
+        terminal.say(f"Found {', '.join(found)}; see report.html.")
+    return 1 if release.findings["error"] or run.summary.damaged else 0

@@ -1,0 +1,91 @@
+"""The files of a release, each with its size and checksum."""
+
+import hashlib
+import os
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from gnd2rdf.errors import OutputError
+from gnd2rdf.output import Sink
+from gnd2rdf.publishing.drafting import DUMPS
+from gnd2rdf.publishing.proofs import Proof
+from gnd2rdf.writers import FORMATS
+
+CHECKSUMS = "SHA256SUMS"
+
+
+class File:
+    """Hashes what is written, to compare it with what the disk gives back."""
+
+    def __init__(self, path: Path, stream: BinaryIO) -> None:
+        self.path, self._stream, self._hash = path, stream, hashlib.sha256()
+        compression = ".gz" if path.suffix == ".gz" else ""
+        self.sink = Sink(cast(BinaryIO, self), f"{path.name} of the release", compression)
+
+    def write(self, data: bytes) -> None:
+        self._stream.write(data)
+        self._hash.update(data)
+
+    def flush(self) -> None:
+        self._stream.flush()
+        os.fsync(self._stream.fileno())
+
+    @property
+    def sha256(self) -> str:
+        return self._hash.hexdigest()
+
+    def verify(self) -> None:
+        self.sink.finish()
+        with self.path.open("rb") as written:
+            if hashlib.file_digest(written, "sha256").hexdigest() != self.sha256:
+                raise OutputError(f"{self.path} does not read back as written; is the disk sound?")
+
+
+@dataclass
+class Dump:
+    name: str
+    records: int = 0
+    triples: int = 0
+    files: dict[str, File] = field(default_factory=dict)
+    """By format."""
+
+
+class Files:
+    def __init__(self, folder: Path, stack: ExitStack) -> None:
+        self._folder, self._stack = folder, stack
+        self._files: dict[str, File] = {}
+        self._dumps = {name: Dump(name) for name in DUMPS}
+
+    def create(self, name: str) -> File:
+        path = self._folder / name
+        file = self._files[name] = File(path, self._stack.enter_context(path.open("xb")))
+        return file
+
+    def append(self, proof: Proof) -> None:
+        dump = self._dumps[proof.dump]
+        for to, member in proof.members.items():
+            if to in dump.files:
+                dump.files[to].sink.write(FORMATS[to].separator)
+            else:
+                dump.files[to] = self.create(f"{dump.name}{FORMATS[to].suffixes[0]}.gz")
+                dump.files[to].sink.write(FORMATS[to].header)
+            dump.files[to].sink.write_compressed(member)
+        dump.records += proof.records
+        dump.triples += proof.triples
+
+    def finish_dumps(self) -> list[Dump]:
+        """Those that have records."""
+        for dump in self._dumps.values():
+            for to, file in dump.files.items():
+                file.sink.write(FORMATS[to].footer)
+        return [dump for dump in self._dumps.values() if dump.records]
+
+    def seal(self) -> list[str]:
+        """Write the checksums and read everything back. Gives the names of all files."""
+        lines = [f"{file.sha256}  {name}\n" for name, file in sorted(self._files.items())]
+        self.create(CHECKSUMS).sink.write("".join(lines))
+        for file in self._files.values():
+            file.verify()
+        return sorted(self._files)

@@ -1,0 +1,85 @@
+"""What the publisher says about a release, from options or a TOML file."""
+
+import os
+import re
+from dataclasses import dataclass, fields, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from gnd2rdf.errors import OptionError
+from gnd2rdf.terms import url_term
+from gnd2rdf.text import printable
+
+CC0 = "http://creativecommons.org/publicdomain/zero/1.0/"
+
+
+@dataclass(frozen=True)
+class Metadata:
+    title: str = "Authority data"
+    description: str = ""
+    publisher: str = ""
+    publisher_url: str = ""
+    license: str = ""
+    """The address of the licence's text."""
+    url: str = ""
+    """The address at which the folder will be served."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not isinstance(value, str):
+                raise OptionError(f"{name} must be text in quotation marks, not {value!r}")
+            text = " ".join(value.split())
+            if printable(text) != text:
+                raise OptionError(f"{name} holds a control code: {printable(text)}")
+            if text and name in ("publisher_url", "license", "url"):
+                text = _address(name, text)
+            object.__setattr__(self, name, text)
+        if not self.title:
+            raise OptionError("the title cannot be empty")
+
+    @classmethod
+    def create(cls, file: str | os.PathLike[str] | None = None, **given: str | None) -> "Metadata":
+        """What is given overrides the file."""
+        metadata = _read(Path(file)) if file else cls()
+        return replace(metadata, **{name: v for name, v in given.items() if v is not None})
+
+
+def _address(name: str, text: str) -> str:
+    if name == "license" and re.fullmatch(r"CC0(?:-1\.0)?", text, re.IGNORECASE):
+        return CC0
+    iri = url_term(text)
+    if iri is None or (name == "url" and re.search("[?#]", iri)):
+        raise OptionError(
+            f"{name} must be a web address such as https://example.org/, not {text!r}"
+        )
+    return iri[1:-1].removesuffix("/") + "/" if name == "url" else iri[1:-1]
+
+
+def _read(path: Path) -> Metadata:
+    import tomllib
+
+    try:
+        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise OptionError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise OptionError(f"{path} is not valid TOML: {error}") from error
+    known = [each.name for each in fields(Metadata)]
+    for key in content:
+        if key not in known:
+            raise OptionError(f"{path}: there is no key {key!r}; choose from {', '.join(known)}")
+    try:
+        return Metadata(**content)
+    except OptionError as error:
+        raise OptionError(f"{path}: {error}") from None
+
+
+def date_of_issue() -> str:
+    """Only SOURCE_DATE_EPOCH gives one: the clock would make each run's bytes differ."""
+    seconds = os.environ.get("SOURCE_DATE_EPOCH", "").strip()
+    try:
+        return seconds and datetime.fromtimestamp(int(seconds), UTC).date().isoformat()
+    except (ValueError, OverflowError, OSError):
+        raise OptionError(
+            f"SOURCE_DATE_EPOCH must be seconds since 1970, not {seconds!r}"
+        ) from None

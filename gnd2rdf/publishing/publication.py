@@ -1,0 +1,169 @@
+"""From records to a release."""
+
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from gnd2rdf.conversion import check_layers
+from gnd2rdf.errors import InputError, OptionError, OutputError
+from gnd2rdf.pipeline import Run, Settings
+from gnd2rdf.publishing.catalogue import Catalogue
+from gnd2rdf.publishing.drafting import ALWAYS, draft
+from gnd2rdf.publishing.files import Files
+from gnd2rdf.publishing.metadata import CC0, Metadata, date_of_issue
+from gnd2rdf.publishing.proofs import ON_REQUEST, Proof, make_proofs
+from gnd2rdf.publishing.replacing import NEW, SCRATCH, VOID, replacing
+from gnd2rdf.publishing.waiting import Settled, Tally, WaitingRoom
+from gnd2rdf.readers import Source
+from gnd2rdf.reports import open_report
+from gnd2rdf.store import open_store
+from gnd2rdf.summary import Summary
+from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.rules import Level
+from gnd2rdf.workers import map_in_order
+
+# Parsing is quick, so it takes more records to repay starting workers than mapping does.
+_RECORDS_WITHOUT_WORKERS = 5000
+
+
+@dataclass(frozen=True)
+class Release:
+    """Each record that was read is published, superseded or held back."""
+
+    files: tuple[str, ...]
+    published: int
+    superseded: int
+    held_back: int
+    triples: int
+    findings: dict[Level, int]
+
+
+@dataclass(frozen=True)
+class _Wishes:
+    layers: str
+    also: tuple[str, ...]
+    only_valid: bool
+    checks: Checks
+    metadata: Metadata
+    issued: str
+
+
+def publish(
+    run: Run,
+    sources: Iterable[Source],
+    output: str | os.PathLike[str],
+    *,
+    store: str | os.PathLike[str] | None = None,
+    layers: str = "entity",
+    formats: Iterable[str] = (),
+    only_valid: bool = False,
+    checks: Checks | None = None,
+    metadata: Metadata | None = None,
+) -> Release:
+    """Of the sources, or else of a store. `formats` are written beside Turtle and N-Triples."""
+    check_layers(layers)
+    if bool(sources) == (store is not None):
+        raise OptionError("say what to publish: either INPUT or --store DIR")
+    if os.fspath(output) in ("", "-"):
+        raise OptionError("a release is a folder; name one with -o")
+    if checks and checks.links:
+        raise OptionError("a release judges each record alone; `validate --links` checks links")
+    wishes = _Wishes(
+        layers,
+        _on_request(set(formats)),
+        only_valid,
+        checks or Checks(),
+        metadata or Metadata(),
+        date_of_issue(),
+    )
+    run.settings = wishes.checks.settings_for(run.settings)
+    with ExitStack() as stack:
+        if store is not None:
+            opened = stack.enter_context(open_store(store))
+            base_iri = opened.check_base_iri(run.settings.base_iri)
+            run.settings, sources = replace(run.settings, base_iri=base_iri), opened.records()
+        try:
+            with replacing(Path(output)) as workshop, ExitStack() as files:
+                room = files.enter_context(closing(WaitingRoom(workshop / SCRATCH)))
+                job = partial(draft, wishes.checks, layers, only_valid)
+                for each in run.map(job, sources, rdf=True):
+                    room.add(each)
+                return _assemble(run, wishes, room, Files(workshop / NEW, files))
+        except (OSError, sqlite3.OperationalError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise OutputError(f"cannot publish to {os.fspath(output)}: {reason}") from error
+
+
+def _on_request(formats: set[str]) -> tuple[str, ...]:
+    if unknown := sorted(formats - {*ALWAYS, *ON_REQUEST}):
+        raise OptionError(f"a release has no format {unknown[0]!r}; add {' or '.join(ON_REQUEST)}")
+    return tuple(to for to in ON_REQUEST if to in formats)
+
+
+def _assemble(run: Run, wishes: _Wishes, room: WaitingRoom, files: Files) -> Release:
+    tally, checks = room.tally(), wishes.checks
+    if not tally.newest:
+        raise InputError("the input holds no records; nothing was published")
+    reports = [open_report(to, files.create(f"report.{to}").sink, checks) for to in ("ttl", "html")]
+    held_back = wishes.only_valid and open_report("csv", files.create("held-back.csv").sink, checks)
+
+    def reported() -> Iterator[Settled]:
+        for batch, findings in room.settled():
+            for found in findings:
+                for report in reports:
+                    report.add(found)
+                if held_back:
+                    held_back.add([each for each in found if each.level == "error"])
+            yield batch
+
+    for proofs in _proofs(run.settings, wishes, reported(), run.summary.records):
+        for proof in proofs:
+            files.append(proof)
+    for report in [*reports, held_back] if held_back else reports:
+        report.finish(_public_summary(run.summary, tally))
+    files.create("shapes.ttl").sink.write(checks.turtle())
+
+    # The GND is CC0; of other records only their publisher can tell.
+    licence = wishes.metadata.license or (CC0 if tally.all_numbered else "")
+    catalogue = Catalogue(
+        replace(wishes.metadata, license=licence),
+        files.finish_dumps(),
+        wishes.layers,
+        wishes.issued,
+        tally.last_change,
+        tally.all_numbered,
+        reports[0].levels,
+        tally.held_back if wishes.only_valid else None,
+    )
+    files.create(VOID).sink.write(catalogue.void())
+    files.create("index.html").sink.write(catalogue.index())
+    return Release(
+        tuple(files.seal()),
+        catalogue.records,
+        tally.superseded,
+        tally.held_back,
+        catalogue.triples,
+        catalogue.findings,
+    )
+
+
+def _proofs(
+    settings: Settings, wishes: _Wishes, batches: Iterator[Settled], records: int
+) -> Iterator[list[Proof]]:
+    job = partial(make_proofs, settings.base_iri, wishes.layers, wishes.also)
+    if settings.scheduler or (settings.jobs > 1 and records > _RECORDS_WITHOUT_WORKERS):
+        return map_in_order(job, batches, settings.jobs, settings.scheduler)
+    return map(job, batches)
+
+
+def _public_summary(summary: Summary, tally: Tally) -> Summary:
+    """The reports speak of the newest revisions, and name files without their folders."""
+    problems = [
+        each._replace(position=each.position._replace(file=os.path.basename(each.position.file)))
+        for each in summary.problems
+    ]
+    return replace(summary, kinds=tally.newest, problems=problems)

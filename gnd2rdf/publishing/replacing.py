@@ -1,0 +1,97 @@
+"""A release is made beside its folder, and takes the folder's place in one step."""
+
+import ctypes
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gnd2rdf.errors import OutputError
+from gnd2rdf.publishing.files import CHECKSUMS
+from gnd2rdf.store.disk import locked, sync
+
+VOID = "void.ttl"
+MARK = "# A release made by gnd2rdf, which `gnd2rdf publish` may replace.\n"
+NEW, SCRATCH, _PREVIOUS = "release", "drafts.sqlite", "previous"
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_CURRENT_FOLDER, _EXCHANGE = -100, 2
+
+
+@contextmanager
+def replacing(output: Path) -> Iterator[Path]:
+    """Gives a workshop. What its folder NEW holds at the end becomes `output`."""
+    target = Path(os.path.realpath(output))
+    _check_replaceable(target, output)
+    workshop = target.with_name(f".{target.name[:200]}.publishing")
+    workshop.mkdir(parents=True, exist_ok=True)
+    with locked(workshop) as free:
+        if not free:
+            raise OutputError(f"another gnd2rdf is publishing to {output}; wait until it is done")
+        try:
+            _clear(workshop, target)
+            (workshop / NEW).mkdir()
+            yield workshop
+            _check_replaceable(target, output)
+            _swap(workshop, target)
+        finally:
+            with suppress(OSError):
+                _clear(workshop, target)
+                workshop.rmdir()
+
+
+def _check_replaceable(target: Path, named: Path) -> None:
+    if not target.exists():
+        return
+    if not target.is_dir():
+        raise OutputError(f"{named} is a file; a release needs a folder")
+    if os.path.ismount(target):
+        raise OutputError(f"{named} is a mount point and cannot be replaced; name a folder in it")
+    if names := set(os.listdir(target)) - _LITTER:
+        try:
+            with (target / VOID).open("rb") as void:
+                ours = void.readline(len(MARK)) == MARK.encode()
+            listed = (target / CHECKSUMS).read_text(encoding="utf-8").split()
+        except (OSError, ValueError):
+            ours = False
+        if not ours:
+            raise OutputError(
+                f"{named} is neither empty nor a release made by gnd2rdf, so it is left alone; "
+                "name another folder"
+            )
+        if foreign := sorted(names - {CHECKSUMS, *listed}):
+            raise OutputError(
+                f"{named} holds {foreign[0]}, which is no part of the release and would be lost; "
+                "move it away, or name another folder"
+            )
+
+
+def _clear(workshop: Path, target: Path) -> None:
+    if (workshop / _PREVIOUS).exists() and not target.exists():
+        (workshop / _PREVIOUS).rename(target)
+    (workshop / SCRATCH).unlink(missing_ok=True)
+    for name in (NEW, _PREVIOUS):
+        if (workshop / name).exists():
+            shutil.rmtree(workshop / name)
+
+
+def _swap(workshop: Path, target: Path) -> None:
+    new = workshop / NEW
+    sync(new)
+    if not target.exists():
+        new.rename(target)
+    else:
+        shutil.copymode(target, new)
+        if not exchange(new, target):
+            # If the run dies between these two, the next one puts the previous release back.
+            target.rename(workshop / _PREVIOUS)
+            new.rename(target)
+    sync(target.parent)
+
+
+def exchange(one: Path, other: Path) -> bool:
+    """Swap two names at once, if system and file system can. Python has no call for it."""
+    libc, names = ctypes.CDLL(None), (os.fsencode(one), os.fsencode(other))
+    if hasattr(libc, "renameat2"):
+        return not libc.renameat2(_CURRENT_FOLDER, names[0], _CURRENT_FOLDER, names[1], _EXCHANGE)
+    return hasattr(libc, "renamex_np") and not libc.renamex_np(*names, _EXCHANGE)

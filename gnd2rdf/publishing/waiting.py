@@ -1,0 +1,125 @@
+"""Drafts wait on disk until the whole input is read, beside an index of the newest revisions."""
+
+import json
+import pickle
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from gnd2rdf.publishing.drafting import Draft, Listing
+from gnd2rdf.record import Record
+from gnd2rdf.store.revisions import Revision, end_of_chain, supersedes
+from gnd2rdf.validation.findings import Finding
+
+_TABLES = """
+    PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -32000;
+    CREATE TABLE drafts (batch INTEGER PRIMARY KEY, findings, stubs, parts);
+    CREATE TABLE superseded (batch, position, PRIMARY KEY (batch, position)) WITHOUT ROWID;
+    CREATE TABLE newest (
+        entity PRIMARY KEY, changed, status, target, batch, position, category, numbered, held_back
+    ) WITHOUT ROWID;
+"""
+
+
+class Settled(NamedTuple):
+    """A draft, and what the whole input says about it."""
+
+    parts: bytes
+    superseded: set[int]
+    stubs: list[tuple[Record, str]]
+    """Each with the end of its chain, if it is a merge stub."""
+
+
+class Tally(NamedTuple):
+    newest: Counter[str]
+    """The newest revisions by category, those held back included."""
+    superseded: int
+    held_back: int
+    all_numbered: bool
+    """Whether every published record has a GND number."""
+    last_change: str
+    """The latest day in 005 of the published records, or ""."""
+
+
+class WaitingRoom:
+    def __init__(self, file: Path) -> None:
+        self._tables = sqlite3.connect(file)
+        self._tables.executescript(_TABLES)
+        self._batches = 0
+
+    def close(self) -> None:
+        self._tables.close()
+
+    def add(self, draft: Draft) -> None:
+        self._batches += 1
+        stubs = [(at, stub, draft.listings[at].entity) for at, stub in draft.stubs.items()]
+        self._tables.execute(
+            "INSERT INTO drafts VALUES (?, ?, ?, ?)",
+            (self._batches, draft.findings, pickle.dumps(stubs), draft.parts),
+        )
+        self._index(draft.listings)
+
+    def _index(self, listings: list[Listing]) -> None:
+        rows = self._tables.execute(
+            "SELECT entity, changed, status, target, batch, position FROM newest"
+            " WHERE entity IN (SELECT value FROM json_each(?))",
+            [json.dumps([listing.entity for listing in listings])],
+        )
+        known = {row[0]: (Revision(*row[1:4]), row[4:]) for row in rows}
+        newest, superseded = [], []
+        for position, (entity, revision, *rest) in enumerate(listings):
+            place = self._batches, position
+            if rival := known.get(entity):
+                if not supersedes(revision, rival[0]):
+                    superseded.append(place)
+                    continue
+                superseded.append(rival[1])
+            known[entity] = revision, place
+            newest.append((entity, *revision, *place, *rest))
+        self._tables.executemany("REPLACE INTO newest VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", newest)
+        self._tables.executemany("INSERT INTO superseded VALUES (?, ?)", superseded)
+
+    def tally(self) -> Tally:
+        ask = self._tables.execute
+        (superseded,) = ask("SELECT count(*) FROM superseded").fetchone()
+        day = (
+            "substr(changed, 1, 4) || '-' || substr(changed, 5, 2) || '-' || substr(changed, 7, 2)"
+        )
+        rows = ask(
+            f"SELECT category, held_back, count(*), min(numbered), max(iif(date({day}, '+0 days')"
+            f" = {day} AND changed > '1', {day}, '')) FROM newest GROUP BY 1, 2"
+        ).fetchall()
+        newest: Counter[str] = Counter()
+        for category, _, count, *_ in rows:
+            newest[category] += count
+        published = [row for row in rows if not row[1]]
+        return Tally(
+            newest,
+            superseded,
+            sum(row[2] for row in rows if row[1]),
+            all(row[3] for row in published),
+            max((row[4] for row in published), default=""),
+        )
+
+    def settled(self) -> Iterator[tuple[Settled, list[list[Finding]]]]:
+        """Each batch in input order, with the findings of its newest revisions."""
+        for batch, findings, stubs, parts in self._tables.execute(
+            "SELECT * FROM drafts ORDER BY 1"
+        ):
+            rows = self._tables.execute("SELECT position FROM superseded WHERE batch = ?", [batch])
+            superseded = {position for (position,) in rows}
+            ended = [
+                (stub, end_of_chain(entity, self._target_of))
+                for position, stub, entity in pickle.loads(stubs)
+                if position not in superseded
+            ]
+            found = [each for at, each in pickle.loads(findings).items() if at not in superseded]
+            yield Settled(parts, superseded, ended), found
+
+    def _target_of(self, entity: str) -> str:
+        row = self._tables.execute(
+            "SELECT target FROM newest WHERE entity = ?", [entity]
+        ).fetchone()
+        return str(row[0]) if row else ""
