@@ -1,0 +1,80 @@
+"""The routes, and what becomes of a request that fails."""
+
+from collections.abc import Awaitable, Callable
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from gnd2rdf.errors import Gnd2RdfError, StoreError
+from gnd2rdf.web.checking.page import check
+from gnd2rdf.web.entities.pages import entity
+from gnd2rdf.web.limits import Limits, Refusal
+from gnd2rdf.web.overview import findings_of_rule, home, stored_rules
+from gnd2rdf.web.pool import Pool
+from gnd2rdf.web.rendering import FOLDER, as_refusal, compile_templates, refused
+from gnd2rdf.web.site import Site, View
+from gnd2rdf.web.sparql.protocol import sparql
+
+_QUERIES_AT_ONCE = 8
+_CHECKS_AT_ONCE = 4
+_REASONS = {
+    404: "There is no such page. Records are at /gnd/ and their number.",
+    405: "This server is read-only, and this address does not take that method.",
+}
+
+
+def create_app(site: Site, limits: Limits, base_iri: str) -> Starlette:
+    """`base_iri` is for the records that are pasted into `/check`."""
+    app = Starlette(
+        routes=[
+            Route("/", _reading(home)),
+            Route("/gnd/{id:path}", _reading(entity)),
+            Route("/findings/{rule}", _reading(findings_of_rule)),
+            Route("/sparql", sparql, methods=["GET", "POST"]),
+            Route("/check", check, methods=["GET", "POST"]),
+            Mount("/static", StaticFiles(directory=FOLDER / "static")),
+        ],
+        exception_handlers=dict.fromkeys(
+            (Refusal, Gnd2RdfError, HTTPException, ClientDisconnect), _failed
+        ),
+    )
+    app.state.site, app.state.limits, app.state.base_iri = site, limits, base_iri
+    app.state.queries = Pool(_QUERIES_AT_ONCE, limits)
+    app.state.checks = Pool(_CHECKS_AT_ONCE, Limits())
+    compile_templates()
+    stored_rules()
+    return app
+
+
+async def end_workers(app: Starlette) -> None:
+    for owner in (app.state.queries, app.state.checks, app.state.site):
+        await owner.close()
+
+
+def _reading(
+    answer: Callable[[Request, View], Response],
+) -> Callable[[Request], Awaitable[Response]]:
+    async def route(request: Request) -> Response:
+        view = await request.app.state.site.view()
+        try:
+            return await run_in_threadpool(answer, request, view)
+        except OSError as error:
+            raise StoreError(f"cannot read the store: {error}") from None
+
+    return route
+
+
+async def _failed(request: Request, error: Exception) -> Response:
+    if isinstance(error, Refusal | Gnd2RdfError):
+        return refused(request, as_refusal(error))
+    if isinstance(error, HTTPException):
+        status = error.status_code
+        response = refused(request, Refusal(status, _REASONS.get(status, error.detail)))
+        response.headers.update(error.headers or {})
+        return response
+    return Response(status_code=400)  # the client has gone

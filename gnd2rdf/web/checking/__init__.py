@@ -1,0 +1,1 @@
+"""`/check`: the findings and the RDF of records that are pasted in."""

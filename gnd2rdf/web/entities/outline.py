@@ -1,0 +1,144 @@
+"""An entity's statements, sorted into names, relations and the rest, each with its field."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pyoxigraph import BlankNode, Literal, NamedNode
+
+from gnd2rdf.terms import PREFIXES
+from gnd2rdf.web import vocabulary
+from gnd2rdf.web.entities.stored import Stored
+from gnd2rdf.web.graph import Said, Term, bare, id_of, objects, text_of
+
+_TYPE, _MEMBER = bare("rdf:type"), bare("rdf:_")
+_PERSON = ("personalName", "surname", "forename", "prefix", "counting", "nameAddition")
+# The heading and the relations show these already.
+_SAID_ELSEWHERE = {
+    *vocabulary.NAME_PARTS,
+    *map(bare, ("wdrs:describedby", "gndo:gndIdentifier", "gndo:hasRelation")),
+    *map(bare, ("dnbt:deprecatedUri", "gndo:mediumOfPerformanceAsLiteral")),
+}
+
+
+class Entry(NamedTuple):
+    """A name or a relation."""
+
+    property: str
+    text: str
+    language: str = ""
+    id: str = ""
+    iri: str = ""
+    tag: str = ""
+    code: str = ""
+    script: str = ""
+    notes: str = ""
+    """The field's remarks and period."""
+
+
+@dataclass
+class Outline:
+    preferred: Entry | None = None
+    variants: list[Entry] = field(default_factory=list)
+    relations: list[Entry] = field(default_factory=list)
+    classes: list[str] = field(default_factory=list)
+    facts: dict[str, list[Entry]] = field(default_factory=dict)
+    """By label."""
+
+
+def outline(stored: Stored) -> Outline:
+    said, found = stored.said, Outline()
+    sources = _sources(stored)
+    placed: list[tuple[int, Entry]] = []
+    for predicate, value in _flattened(said, stored.entity):
+        if predicate == _TYPE:
+            found.classes.append(value.value)
+            continue
+        entry = _entry(said, predicate, value)
+        key = value if isinstance(value, NamedNode) else (entry.text, entry.language)
+        fields = sources.get((predicate, key)) or sources.get(("", key))
+        if not _is_name(predicate) and not _is_relation(predicate):
+            if entry.text:
+                found.facts.setdefault(vocabulary.label(predicate), []).append(entry)
+        elif fields:
+            placed += [(place, _with_field(entry, said, node)) for place, node in fields]
+        elif entry.text or entry.iri:
+            placed.append((len(stored.field_nodes), entry))
+    for _, entry in sorted(set(placed)):
+        if entry.property in vocabulary.PREFERRED and not found.preferred:
+            found.preferred = entry
+        else:
+            (found.variants if _is_name(entry.property) else found.relations).append(entry)
+    found.classes.sort()
+    found.facts = {label: sorted(entries) for label, entries in sorted(found.facts.items())}
+    return found
+
+
+def _is_name(predicate: str) -> bool:
+    return predicate in vocabulary.PREFERRED or predicate in vocabulary.VARIANT
+
+
+def _is_relation(predicate: str) -> bool:
+    return predicate in vocabulary.RELATIONS or predicate in vocabulary.UNLINKED
+
+
+def _flattened(said: Said, entity: Term) -> Iterator[tuple[str, Term]]:
+    """With the members of a sequence in its place."""
+    for predicate, value in said[entity]:
+        if predicate not in _SAID_ELSEWHERE and not predicate.startswith(PREFIXES["agrelon"]):
+            below = said.get(value, ()) if isinstance(value, BlankNode) else ()
+            members = [member for inner, member in below if inner.startswith(_MEMBER)]
+            for each in members or [value]:
+                yield predicate, each
+
+
+def _sources(stored: Stored) -> dict[tuple[str, object], list[tuple[int, Term]]]:
+    """The fields that give each statement. Those without a link are known by their name."""
+    sources: dict[tuple[str, object], list[tuple[int, Term]]] = {}
+    for place, node in enumerate(stored.field_nodes):
+        keys: list[tuple[str, object]] = [
+            (predicate.value, (v.value, v.language or "") if isinstance(v, Literal) else v)
+            for predicate in objects(stored.said, node, "g2r:property")
+            for v in objects(stored.said, node, "g2r:value")
+        ]
+        if not keys and (name := text_of(stored.said, node, "g2r:linkName")):
+            keys = [("", (name, ""))]
+        for key in keys:
+            sources.setdefault(key, []).append((place, node))
+    return sources
+
+
+def _entry(said: Said, predicate: str, value: Term) -> Entry:
+    if isinstance(value, NamedNode):
+        # Of DNB's value lists, such as the country codes, the code says all.
+        is_code = value.value.startswith("https://d-nb.info/standards/vocab/")
+        text = value.value.partition("#")[2] if is_code else id_of(value.value)
+        return Entry(predicate, text or value.value, id=id_of(value.value), iri=value.value)
+    if isinstance(value, BlankNode):
+        return Entry(predicate, _unlinked_name(said, value))
+    return Entry(
+        predicate, getattr(value, "value", str(value)), getattr(value, "language", "") or ""
+    )
+
+
+def _unlinked_name(said: Said, node: Term) -> str:
+    parts = {name: text_of(said, node, "gndo:" + name) for name in _PERSON}
+    if any(parts.values()):
+        given = " ".join(filter(None, (parts["forename"], parts["prefix"], parts["counting"])))
+        whole = (parts["personalName"], parts["surname"], given, parts["nameAddition"])
+        return ", ".join(filter(None, whole))
+    wanted = (*vocabulary.PREFERRED, bare("geo:asWKT"))
+    return "; ".join(sorted(value.value for key, value in said.get(node, ()) if key in wanted))
+
+
+def _with_field(entry: Entry, said: Said, node: Term) -> Entry:
+    def text(name: str) -> str:
+        return text_of(said, node, name)
+
+    return entry._replace(
+        text=(entry.iri and (text("g2r:linkName") or text("sub:a"))) or entry.text,
+        tag=text("g2r:tag"),
+        code=text_of(said, node, "sub:4", " "),
+        script=text("g2r:script"),
+        notes="; ".join(filter(None, (text("g2r:validity"), text("g2r:remark")))),
+    )

@@ -1,0 +1,121 @@
+"""The routes under `/gnd/`."""
+
+from typing import NamedTuple
+
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+
+from gnd2rdf.mapping.numbers import is_well_formed, with_check_digit
+from gnd2rdf.web.entities.numbers import numbered, resolve
+from gnd2rdf.web.entities.outline import outline
+from gnd2rdf.web.entities.stored import Stored
+from gnd2rdf.web.forms import page_number
+from gnd2rdf.web.graph import bare, id_of, objects, text_of
+from gnd2rdf.web.limits import Refusal
+from gnd2rdf.web.negotiation import HTML, RDF, negotiate
+from gnd2rdf.web.rendering import address, entity_path, page
+from gnd2rdf.web.search.index import Listed
+from gnd2rdf.web.site import View
+
+_FIRST_LINKS = 10
+_LINKS_A_PAGE = 100
+
+
+class Incoming(NamedTuple):
+    property: str
+    total: int
+    first: list[Listed]
+
+
+def entity(request: Request, view: View) -> Response:
+    asked, given = request.path_params["id"], request.query_params
+    key, iri = resolve(view, asked)
+    if key != asked and (iri or is_well_formed(key)):
+        return RedirectResponse(address(entity_path(key), to=given.get("to")), 301)
+    if given.get("linked"):
+        return _linking(view, key, given["linked"], page_number(request))
+    try:
+        to = negotiate(request.headers.get("accept", ""), HTML | RDF, given.get("to", ""))
+    except Refusal:
+        if iri:
+            raise
+        to = ""
+    if not iri:
+        if to != "html":
+            raise Refusal(404, f"No record here has the number {key}.")
+        return _missing(view, key)
+    stored = Stored.read(view.graph, iri)
+    classes = [each.value for each in objects(stored.said, stored.entity, "rdf:type")]
+    deleted = bare("dnbt:DeletedResource") in classes
+    if to != "html":
+        return Response(stored.document(to), 410 if deleted else 200, media_type=RDF[to])
+    return _entity_page(view, key, stored, deleted)
+
+
+def _entity_page(view: View, key: str, stored: Stored, deleted: bool) -> Response:
+    shown, findings = outline(stored), stored.findings()
+    successor = id_of(text_of(stored.said, stored.record, "g2r:replacedBy"))
+    linked = view.index.entities({key, successor, *(each.id for each in shown.relations)})
+    by_field: dict[object, list[object]] = {}
+    for finding in findings:
+        by_field.setdefault(finding.node, []).append(finding)
+    return page(
+        "entity",
+        410 if deleted else 200,
+        id=key,
+        iri=stored.entity.value,
+        status="deleted" if deleted else text_of(stored.said, stored.record, "g2r:status"),
+        changed=text_of(stored.said, stored.record, "dcterms:modified")[:10],
+        successor=successor,
+        shown=shown,
+        linked=linked,
+        incoming=_incoming(view, key),
+        fields=stored.fields(),
+        findings=findings,
+        by_field=by_field,
+        behind=view.behind,
+    )
+
+
+def _incoming(view: View, key: str) -> list[Incoming]:
+    return [
+        Incoming(name, total, view.index.linking(key, name, 0, _FIRST_LINKS))
+        for name, total in view.index.link_counts(key).items()
+    ]
+
+
+def _linking(view: View, key: str, name: str, number: int) -> Response:
+    skip = (number - 1) * _LINKS_A_PAGE
+    total = view.index.link_counts(key).get(name, 0)
+    if skip >= total:
+        raise Refusal(404, f"There are no such links to {key}, or not that many.")
+    return page(
+        "linking",
+        id=key,
+        target=view.index.entities([key]).get(key),
+        property=name,
+        total=total,
+        entities=view.index.linking(key, name, skip, _LINKS_A_PAGE),
+        number=number,
+        skip=skip,
+        more=skip + _LINKS_A_PAGE < total,
+        behind=view.behind,
+    )
+
+
+def _missing(view: View, key: str) -> Response:
+    well_formed = bool(is_well_formed(key))
+    corrected = with_check_digit(key) if well_formed else key
+    guesses = [*numbered(view, key), corrected, f"{key[:-1]}-{key[-1:]}", key.replace("-", "")]
+    near = list(view.index.entities(guesses).values())
+    if not well_formed:
+        near += [hit.entity for hit in view.index.search(key[:200], "", 5)]
+    return page(
+        "missing",
+        404,
+        id=key,
+        well_formed=well_formed,
+        check_digit_fits=corrected == key,
+        near=list(dict.fromkeys(near)),
+        incoming=_incoming(view, key),
+    )

@@ -1,0 +1,123 @@
+"""One entity's statements from the graph: itself, its record, its fields and its findings."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pyoxigraph import BlankNode, NamedNode
+
+from gnd2rdf.mapping.field_text import from_text
+from gnd2rdf.record import subfields
+from gnd2rdf.terms import PREFIXES, TYPE, Blank, Node, Statements
+from gnd2rdf.web.graph import Graph, Said, Term, id_of, objects, record_of, text_of
+from gnd2rdf.writers import FORMATS, documents, turtle
+from gnd2rdf.writers.lines import add_lines
+
+_TAG = PREFIXES["tag"]
+
+
+class StoredFinding(NamedTuple):
+    rule: str
+    level: str
+    tag: str
+    message: str
+    suggestion: str
+    node: Term
+    """That of its field, or None."""
+
+
+class StoredField(NamedTuple):
+    tag: str
+    indicators: str
+    subfields: list[tuple[str, str]]
+    """A control field has one, without a code."""
+    node: Term
+
+
+def finding_from(said: Said, node: Term) -> StoredFinding:
+    names = ("g2r:ruleId", "g2r:level", "g2r:tag", "sh:resultMessage", "g2r:suggestion")
+    rule, level, tag, message, suggestion = (text_of(said, node, name) for name in names)
+    field = next(iter(objects(said, node, "g2r:field")), None)
+    return StoredFinding(rule, level, tag, message, suggestion, field)
+
+
+def field_from(said: Said, node: Term) -> StoredField:
+    indicators = "".join(text_of(said, node, f"g2r:indicator{n}") or "#" for n in (1, 2))
+    parts = subfields(from_text(text_of(said, node, "g2r:text")))
+    return StoredField(text_of(said, node, "g2r:tag"), indicators, parts, node)
+
+
+def _in_order(node: Term) -> tuple[str, int, str]:
+    """.../410/9 comes before .../410/10."""
+    stem, _, count = node.value.rpartition("/")
+    return stem, len(count), count
+
+
+@dataclass
+class Stored:
+    entity: NamedNode
+    record: NamedNode
+    field_nodes: list[Term]
+    finding_nodes: list[Term]
+    said: Said
+
+    @classmethod
+    def read(cls, graph: Graph, iri: str) -> "Stored":
+        entity, record = NamedNode(iri), record_of(iri)
+        said = graph.about([entity, record])
+        fields = [
+            value
+            for predicate, value in said[record]
+            if predicate.startswith(_TAG) and isinstance(value, NamedNode)
+        ]
+        findings = [
+            finding
+            for (finding,) in graph.select("?finding", f"?finding g2r:record {record}")
+            if isinstance(finding, NamedNode)
+        ]
+        said |= graph.about(fields + findings)
+        return cls(
+            entity, record, sorted(fields, key=_in_order), sorted(findings, key=_in_order), said
+        )
+
+    def fields(self) -> list[StoredField]:
+        leader = text_of(self.said, self.record, "g2r:leader")
+        control = [
+            StoredField(predicate.removeprefix(_TAG), "", [("", value.value)], None)
+            for predicate, value in self.said[self.record]
+            if predicate.startswith(_TAG) and not isinstance(value, NamedNode)
+        ]
+        return [
+            *([StoredField("LDR", "", [("", leader)], None)] if leader else []),
+            *sorted(control),
+            *(field_from(self.said, node) for node in self.field_nodes),
+        ]
+
+    def findings(self) -> list[StoredFinding]:
+        return [finding_from(self.said, node) for node in self.finding_nodes]
+
+    def document(self, to: str) -> bytes:
+        """Both layers, as `convert` writes them."""
+        subjects = [self.entity, self.record, *self.field_nodes]
+        nodes = [Node(str(subject), self._statements(subject, ())) for subject in subjects]
+        texts: list[str] = []
+        if to == "ttl":
+            turtle.add_blocks(texts, nodes)
+        else:
+            add_lines(texts, nodes, f"b{id_of(self.entity.value).encode().hex()}x")
+        data = "".join(texts).encode()
+        if to == "jsonld":
+            data = documents.jsonld_piece(data)
+        elif to == "rdfxml":
+            data = documents.rdfxml_piece(data)
+        return FORMATS[to].header.encode() + data + FORMATS[to].footer.encode()
+
+    def _statements(self, subject: Term, above: tuple[Term, ...]) -> Statements:
+        pairs = [(f"<{predicate}>", value) for predicate, value in self.said.get(subject, ())]
+        pairs.sort(key=lambda pair: (pair[0] != TYPE, pair[0], str(pair[1])))
+        return [
+            (predicate, Blank(self._statements(value, (*above, subject))))
+            if isinstance(value, BlankNode)
+            else (predicate, str(value))
+            for predicate, value in pairs
+            if not (isinstance(value, BlankNode) and value in above)
+        ]

@@ -1,0 +1,54 @@
+"""Choose a format by the Accept header, or by `to` in the address."""
+
+import re
+from collections.abc import Mapping
+
+from gnd2rdf.web.limits import Refusal
+from gnd2rdf.writers import FORMATS
+
+HTML = {"html": "text/html"}
+RDF = {name: FORMATS[name].media_type for name in ("ttl", "jsonld", "nt", "rdfxml")}
+_ALIASES = {
+    "application/json": ("application/sparql-results+json", "application/ld+json"),
+    "application/xml": ("application/sparql-results+xml", "application/rdf+xml"),
+    "text/xml": ("application/sparql-results+xml", "application/rdf+xml"),
+    "application/x-turtle": ("text/turtle",),
+    "application/turtle": ("text/turtle",),
+    "application/xhtml+xml": ("text/html",),
+    "text/n3": ("text/turtle",),
+    "text/plain": ("application/n-triples",),
+}
+_QUALITY = re.compile(r";\s*q\s*=\s*([01]?(?:\.\d+)?)(?<=\d)")
+
+
+def negotiate(accept: str, offers: Mapping[str, str], to: str = "") -> str:
+    """The name of the best offer; of equally good ones, the first. Raises Refusal."""
+    if to:
+        if to not in offers:
+            raise Refusal(400, f"There is no format {to!r} here; use {', '.join(offers)}.")
+        return to
+    ranges = {}
+    for entry in (accept.strip().lower() or "*/*").split(","):
+        quality = _QUALITY.search(entry)
+        ranges[entry.partition(";")[0].strip()] = float(quality[1]) if quality else 1.0
+
+    def rating(name: str) -> tuple[float, int]:
+        media_type = offers[name]
+        aliases = [alias for alias, meant in _ALIASES.items() if media_type in meant]
+        # The most specific range that fits decides.
+        fitting = [media_type, *aliases, media_type.partition("/")[0] + "/*", "*/*"]
+        found = next((each for each in fitting if each in ranges), None)
+        return (ranges[found], 2 - found.count("*") + (found == media_type)) if found else (0, 0)
+
+    best = max(offers, key=rating)
+    if not rating(best)[0]:
+        raise Refusal(406, f"This can be had as {', '.join(offers.values())}.")
+    return best
+
+
+def wants_page(accept: str) -> bool:
+    """Whether a browser is asking, rather than a program that takes anything."""
+    try:
+        return negotiate(accept, {"text": "text/plain", **RDF, **HTML}) == "html"
+    except Refusal:
+        return False

@@ -1,0 +1,82 @@
+"""Templates, and the pages that say what went wrong."""
+
+import re
+from functools import cache
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, PlainTextResponse, Response
+
+from gnd2rdf.errors import Gnd2RdfError, OptionError, QueryError, ServiceError
+from gnd2rdf.text import counted, printable
+from gnd2rdf.web import vocabulary
+from gnd2rdf.web.limits import Refusal
+from gnd2rdf.web.negotiation import wants_page
+
+FOLDER = Path(__file__).parent
+
+
+def address(path: str, **parameters: object) -> str:
+    given = urlencode({name: value for name, value in parameters.items() if value})
+    return f"{path}?{given}" if given else path
+
+
+def entity_path(key: str) -> str:
+    return "/gnd/" + quote(key, safe="")
+
+
+def _shown(value: object) -> object:
+    """Control codes are spelled out. Text that must keep them is escaped in the template."""
+    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=FileSystemLoader(FOLDER / "templates"),
+        autoescape=True,
+        auto_reload=False,
+        finalize=_shown,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals.update(address=address, counted=counted, kinds=vocabulary.KINDS)
+    templates.filters.update(
+        entity_path=entity_path, label=vocabulary.label, thousands="{:,}".format
+    )
+    templates.tests["web_address"] = re.compile("(?:https?|ftp)://", re.IGNORECASE).match
+    return templates
+
+
+def compile_templates() -> None:
+    """So that the first visitor does not wait for it."""
+    for name in _templates().list_templates():
+        _templates().get_template(name)
+
+
+def page(name: str, status: int = 200, /, **context: Any) -> Response:
+    text = _templates().get_template(f"{name}.html").render(context)
+    return HTMLResponse(text.encode(errors="replace"), status)
+
+
+def as_refusal(error: Refusal | Gnd2RdfError) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    status = 502 if isinstance(error, ServiceError) else 500
+    text = str(error)
+    reason = text if text.startswith("http") else text[:1].upper() + text[1:]
+    return Refusal(400 if isinstance(error, QueryError | OptionError) else status, reason)
+
+
+def refused(request: Request, refusal: Refusal) -> Response:
+    if wants_page(request.headers.get("accept", "")):
+        title = HTTPStatus(refusal.status).phrase.capitalize()
+        return page("refused", refusal.status, title=title, reason=refusal.reason)
+    lines = map(printable, refusal.reason.split("\n"))
+    return PlainTextResponse("\n".join(lines) + "\n", refusal.status)

@@ -1,0 +1,85 @@
+"""The socket, the server's life, and its end."""
+
+import errno
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+import uvicorn
+from starlette.applications import Starlette
+
+from gnd2rdf.errors import OptionError
+from gnd2rdf.web.app import end_workers
+from gnd2rdf.web.guards import Guards, is_loopback
+
+_GRACE_SECONDS = 3
+_LONGEST_HEAD = 1_000_000  # a query may stand in the address
+
+
+@contextmanager
+def claimed(host: str, port: int) -> Iterator[socket.socket]:
+    """Bound but not yet listening, so that a port in use shows before the data is loaded."""
+    with _failing_to_listen(host, port):
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        # Of a name with both kinds of address, IPv4 is the one that every client tries.
+        family, kind, protocol, _, place = min(found, key=lambda each: each[0] != socket.AF_INET)
+        listener = socket.socket(family, kind, protocol)
+    with listener:
+        with _failing_to_listen(host, port):
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind(place)
+        yield listener
+
+
+@contextmanager
+def _failing_to_listen(host: str, port: int) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", None) or "that is no host name"
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            reason = "the port is in use; choose another with --port, or any free one with --port 0"
+        raise OptionError(f"cannot listen on {host}, port {port}: {reason}") from None
+
+
+def is_private(listener: socket.socket) -> bool:
+    return is_loopback(listener.getsockname()[0])
+
+
+def serve(app: Starlette, listener: socket.socket, host: str, ready: Callable[[str], None]) -> None:
+    """Until Ctrl-C or SIGTERM. `ready` gets the address once requests are taken."""
+    port = listener.getsockname()[1]
+    with _failing_to_listen(host, port):
+        listener.listen()
+    config = uvicorn.Config(
+        Guards(app, host if is_private(listener) else None),
+        interface="asgi3",
+        loop="asyncio",
+        http="h11",
+        ws="none",
+        lifespan="off",
+        log_level="error",
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=_GRACE_SECONDS,
+        h11_max_incomplete_event_size=_LONGEST_HEAD,
+    )
+
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await super().startup(sockets)
+            ready(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
+
+        def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+            self.should_exit = True  # uvicorn's own would raise the signal again at the end
+
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            await end_workers(app)
+            # Or a client that is slow to send or to read would hold up the end.
+            for connection in list(self.server_state.connections):
+                connection.transport.abort()
+            await super().shutdown(sockets)
+
+    Server(config).run([listener])

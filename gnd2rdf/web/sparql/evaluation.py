@@ -1,0 +1,160 @@
+"""One query, from its text to its answer. This runs in a worker process."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from time import monotonic
+from typing import Any, NamedTuple
+
+from pyoxigraph import NamedNode, QueryBoolean, QueryResultsFormat, QueryTriples, RdfFormat
+
+from gnd2rdf.errors import OptionError, QueryError
+from gnd2rdf.querying import FORMATS, Prepared, Query, execute, prepare, write_results
+from gnd2rdf.querying.results import cell_text, failing_as_query
+from gnd2rdf.terms import PREFIXES
+from gnd2rdf.web.graph import EndpointGraph, Location, SnapshotGraph, Term, graph_in_worker, id_of
+from gnd2rdf.web.limits import SizedOutput
+from gnd2rdf.web.negotiation import RDF, negotiate
+
+SHOWN_ROWS = 1000
+ROW_FORMATS = {
+    "json": FORMATS["json"].media_type,
+    "xml": "application/sparql-results+xml",
+    "csv": FORMATS["csv"].media_type,
+    "tsv": FORMATS["tsv"].media_type,
+}
+_ESCAPE = re.compile(r"\\\\|\\u([0-9A-Fa-f]{4})|\\U(00(?:0[0-9A-Fa-f]|10)[0-9A-Fa-f]{4})")
+
+
+class Document(NamedTuple):
+    to: str
+    media_type: str
+    content: bytes
+
+
+class Cell(NamedTuple):
+    text: str
+    id: str = ""
+    """Of the entity that it names."""
+    iri: str = ""
+    language: str = ""
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[Cell]]
+    cut: bool
+    is_graph: bool
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Question:
+    location: Location
+    text: str
+    megabytes: float
+    params: Mapping[str, str] | None = None
+    """For the parameters that the text declares. With None, it runs as it stands."""
+    default_graphs: Sequence[str] = ()
+    named_graphs: Sequence[str] = ()
+
+    def document(self, accept: str, to: str) -> Document:
+        prepared = self._prepared()
+        offers = RDF if prepared.form in ("CONSTRUCT", "DESCRIBE") else ROW_FORMATS
+        to = negotiate(accept, offers, to)
+        results, out = self._results(prepared), SizedOutput(self.megabytes)
+        with failing_as_query():
+            if to in FORMATS:
+                write_results(results, to, out.write)
+            elif isinstance(results, QueryTriples):
+                results.serialize(out, RdfFormat.from_media_type(RDF[to]))  # type: ignore[arg-type]
+            else:
+                results.serialize(out, QueryResultsFormat.XML)
+        return Document(to, offers[to], bytes(out.content))
+
+    def table(self) -> Table:
+        """The first rows, for the query page."""
+        prepared, started = self._prepared(), monotonic()
+        results, size = self._results(prepared), SizedOutput(self.megabytes)
+        if isinstance(results, QueryBoolean):
+            answer = Cell("yes" if results else "no")
+            return Table(["answer"], [[answer]], False, False, monotonic() - started)
+        is_graph = isinstance(results, QueryTriples)
+        header = ["subject", "predicate", "object"]
+        if not is_graph:
+            header = [variable.value for variable in results.variables]
+        rows = []
+        with failing_as_query():
+            for row in islice(results, SHOWN_ROWS + 1):
+                rows.append(list(map(_cell, row)))
+                size.write("".join(cell.text for cell in rows[-1]).encode())
+        cut = len(rows) > SHOWN_ROWS
+        return Table(header, rows[:SHOWN_ROWS], cut, is_graph, monotonic() - started)
+
+    def _prepared(self) -> Prepared:
+        """`prepare` refuses updates and SERVICE, also where another server is to answer."""
+        text = _unescaped(self.text.removeprefix("\ufeff"), bool(self.location.endpoint))
+        if self.params is None:
+            return prepare(Query(text))
+        query = Query.parse(text)
+        for each in query.parameters:
+            if each.required and not self.params.get(each.name, "").strip():
+                raise OptionError(f"this query needs a value for {each.name}")
+        values = {each.name: self.params.get(each.name, "").strip() for each in query.parameters}
+        return prepare(query, values)
+
+    def _results(self, prepared: Prepared) -> Any:
+        graph = graph_in_worker(self.location)
+        restricted = self.default_graphs or self.named_graphs
+        if isinstance(graph, EndpointGraph):
+            if restricted:
+                raise QueryError("graph parameters are not passed on; use FROM in the query")
+            return execute(prepared, graph.endpoint)
+        assert isinstance(graph, SnapshotGraph)
+        if not restricted:
+            return execute(prepared, graph.store)
+        with failing_as_query():
+            return graph.store.query(
+                prepared.text,
+                prefixes=PREFIXES,
+                default_graph=_graph_names(self.default_graphs),
+                named_graphs=_graph_names(self.named_graphs),
+            )
+
+
+def warm_up(location: Location) -> None:
+    """Opening a large store does not count against a query's time."""
+    graph_in_worker(location)
+
+
+def _graph_names(iris: Iterable[str]) -> list[Any]:
+    try:
+        return [NamedNode(iri) for iri in iris]
+    except ValueError as error:
+        raise QueryError(f"a graph parameter is no IRI: {error}") from None
+
+
+def _unescaped(text: str, foreign: bool) -> str:
+    """SPARQL 1.1 lets an escape stand for any character, of a keyword too.
+
+    Oxigraph's parser reads escapes only in strings and IRIs. Another server's may let one end a
+    string or a comment, so it gets a text without any: what was judged is what it reads.
+    """
+
+    def character(escape: re.Match[str]) -> str:
+        letter = chr(int(digits, 16)) if (digits := escape[1] or escape[2]) else ""
+        if letter.isalpha() or (foreign and letter and not "\ud800" <= letter <= "\udfff"):
+            return letter
+        return escape[0]
+
+    text = _ESCAPE.sub(character, text)
+    if foreign and any(match[0] != "\\\\" for match in _ESCAPE.finditer(text)):
+        raise QueryError("the query is refused: it has an escape that spells no character")
+    return text
+
+
+def _cell(term: Term) -> Cell:
+    if isinstance(term, NamedNode):
+        return Cell(cell_text(term), id_of(term.value.removesuffix("/about")), term.value)
+    return Cell(cell_text(term), language=getattr(term, "language", None) or "")
