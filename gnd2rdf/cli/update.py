@@ -24,7 +24,7 @@ _GAPS_SHOWN = 20
     default=addresses.ALL_AUTHORITIES,
     show_default=True,
     metavar="SET",
-    help=f"The OAI-PMH set; for one entity type, {', '.join(addresses.SUBSETS)}.",
+    help=f"The OAI-PMH set, or one of {', '.join(addresses.SUBSETS)}.",
 )
 @click.option(
     "--url",

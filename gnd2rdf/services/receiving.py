@@ -16,8 +16,10 @@ from gnd2rdf.services.telling import report
 from gnd2rdf.services.times import Window, as_005, stamp
 from gnd2rdf.store import Counts, WritableStore, delete, load
 
-RECORDS_A_LOAD = 1000
+# Few enough that the pipeline starts no workers, which would be started anew for each load.
+RECORDS_A_LOAD = 900
 SECONDS_BETWEEN_COMMITS = 30.0
+_REMEMBERED = 100_000
 
 
 class _Taken(NamedTuple):
@@ -33,7 +35,7 @@ class StoreReceiver:
         """Those that came as a header without a record."""
         self._records: list[Record] = []
         self._deletions: dict[str, str] = {}
-        # Of windows that are not settled yet: their halves bring the same records again.
+        # The halves of a window that failed bring the same records again.
         self._taken: dict[tuple[str, datetime | None], _Taken] = {}
         self._uncommitted = False
         self._committed_at = monotonic()
@@ -70,11 +72,12 @@ class StoreReceiver:
 
     def settle(self, window: Window, gaps: list[Gap], answered: datetime | None) -> None:
         self._progress.settle(window, gaps, answered)
-        self._taken = {
-            (identifier, moment): taken
-            for (identifier, moment), taken in self._taken.items()
-            if taken.damaged or not (moment and window.start <= moment <= window.end)
-        }
+        if len(self._taken) > _REMEMBERED:
+            self._taken = {
+                (identifier, moment): taken
+                for (identifier, moment), taken in self._taken.items()
+                if moment and moment > window.end
+            }
         self._uncommitted = True
         self._commit_if_due()
 

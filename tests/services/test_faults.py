@@ -286,6 +286,15 @@ def test_many_bad_records_do_not_keep_out_the_good_ones_after_them(harvest, dnb,
     assert set(names(store)) == ALL | {number(200)}
 
 
+def test_a_service_that_ignores_the_window_is_not_halved_for_ever(harvest, dnb):
+    answer, always = dnb.answer, {"from": stamp(START), "until": stamp(dnb.now)}
+    dnb.answer = lambda path, query: answer(path, {**query, **always} if "set" in query else query)
+    on_later_pages(dnb, lambda _: error_page(502))
+    updated = harvest(since=START)
+    assert (updated.summary.read, updated.complete) == (5, False)
+    assert len(dnb.requests) < 300
+
+
 def test_an_error_of_the_protocol_is_not_retried(harvest, dnb, store):
     dnb.fault = lambda *_: dnb.oai_error("badArgument")
     with pytest.raises(ServiceError, match="badArgument: No"):
