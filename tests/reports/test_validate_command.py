@@ -123,13 +123,17 @@ def test_the_w3c_report_joins_the_data_and_agrees_with_stock_pyshacl(run, record
     assert results(ours) == results(theirs) != set()
 
 
-@pytest.mark.parametrize("to", REPORTS)
-def test_a_report_is_the_same_in_every_run(run, records, to):
-    first, second = (
-        run("validate", records, "--to", to, env=os.environ | {"PYTHONHASHSEED": seed}).stdout
-        for seed in "12"
+def test_the_reports_are_the_same_in_every_run(records):
+    script = (
+        "import sys, gnd2rdf\n"
+        "report = gnd2rdf.validate([sys.argv[1]], min_level='info', links=True)\n"
+        "for to in sys.argv[2:]: report.write(None, to)"
     )
-    assert first == second != ""
+    command = [sys.executable, "-c", script, records, *REPORTS]
+    first, second = (
+        subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"
+    )
+    assert first == second and b"</html>" in first
 
 
 def test_a_store_gives_the_findings_of_its_records_in_marc(run, tmp_path):
