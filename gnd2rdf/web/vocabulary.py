@@ -49,6 +49,7 @@ _OWNER = re.compile(
     r"|PlaceOrGeographicName|SubjectHeading|Work)$|AsLiteral$"
 )
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
+_DAY_AND_MONTH = re.compile(r"(?<=\d{4})(?:-\d\d){1,2}$|^[\dX]{2}\.[\dX]{2}\.")
 _INITIALISMS = {"gnd", "ddc", "udk", "wkt"}
 
 
@@ -62,5 +63,5 @@ def label(iri: str) -> str:
 
 def span(start: str, end: str, whole: str) -> str:
     """Years only, where a date is exact."""
-    start, end = (re.sub(r"(?<=\d{4})(?:-\d\d){1,2}$", "", date) for date in (start, end))
+    start, end = (_DAY_AND_MONTH.sub("", date) for date in (start, end))
     return f"{start}–{end}" if start or end else whole

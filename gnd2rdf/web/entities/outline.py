@@ -1,18 +1,20 @@
 """An entity's statements, sorted into names, relations and the rest, each with its field."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
-from gnd2rdf.terms import PREFIXES
+from gnd2rdf.mapping.field_text import from_text
+from gnd2rdf.mapping.names import name_of, person_parts, plain_name
+from gnd2rdf.terms import PREFIXES, plain_text
 from gnd2rdf.web import vocabulary
 from gnd2rdf.web.entities.stored import Stored
 from gnd2rdf.web.graph import Said, Term, bare, id_of, objects, text_of
 
 _TYPE, _MEMBER = bare("rdf:type"), bare("rdf:_")
-_PERSON = ("personalName", "surname", "forename", "prefix", "counting", "nameAddition")
+_PERSON = (("surname",), ("personalName", "forename", "prefix", "counting"), ("nameAddition",))
 # The heading and the relations show these already.
 _SAID_ELSEWHERE = {
     *vocabulary.NAME_PARTS,
@@ -40,10 +42,10 @@ class Entry(NamedTuple):
 class Outline:
     preferred: Entry | None = None
     variants: list[Entry] = field(default_factory=list)
-    relations: list[Entry] = field(default_factory=list)
     classes: list[str] = field(default_factory=list)
+    relations: dict[str, list[Entry]] = field(default_factory=dict)
     facts: dict[str, list[Entry]] = field(default_factory=dict)
-    """By label."""
+    """Like the relations, by the label of their property."""
 
 
 def outline(stored: Stored) -> Outline:
@@ -67,8 +69,10 @@ def outline(stored: Stored) -> Outline:
     for _, entry in sorted(set(placed)):
         if entry.property in vocabulary.PREFERRED and not found.preferred:
             found.preferred = entry
+        elif _is_name(entry.property):
+            found.variants.append(entry)
         else:
-            (found.variants if _is_name(entry.property) else found.relations).append(entry)
+            found.relations.setdefault(vocabulary.label(entry.property), []).append(entry)
     found.classes.sort()
     found.facts = {label: sorted(entries) for label, entries in sorted(found.facts.items())}
     return found
@@ -101,11 +105,24 @@ def _sources(stored: Stored) -> dict[tuple[str, object], list[tuple[int, Term]]]
             for predicate in objects(stored.said, node, "g2r:property")
             for v in objects(stored.said, node, "g2r:value")
         ]
-        if not keys and (name := text_of(stored.said, node, "g2r:linkName")):
-            keys = [("", (name, ""))]
+        if not keys:
+            keys = [("", (name, "")) for name in _names_in(stored.said, node)]
         for key in keys:
             sources.setdefault(key, []).append((place, node))
     return sources
+
+
+def _names_in(said: Said, node: Term) -> set[str]:
+    """How an unlinked relation's name may read on its blank node."""
+    tag = text_of(said, node, "g2r:tag")
+    if not tag.startswith("5") or tag == "548":
+        return set()
+    body = text_of(said, node, "g2r:indicator1").ljust(2) + from_text(text_of(said, node, "g2r:text"))
+    names = {name_of(tag, body), plain_name(tag, body)}
+    if tag == "500":
+        parts = person_parts(body)
+        names.add(_person((key[1:-1], plain_text(str(value))) for key, value in parts))
+    return names
 
 
 def _entry(said: Said, predicate: str, value: Term) -> Entry:
@@ -122,13 +139,18 @@ def _entry(said: Said, predicate: str, value: Term) -> Entry:
 
 
 def _unlinked_name(said: Said, node: Term) -> str:
-    parts = {name: text_of(said, node, "gndo:" + name) for name in _PERSON}
-    if any(parts.values()):
-        given = " ".join(filter(None, (parts["forename"], parts["prefix"], parts["counting"])))
-        whole = (parts["personalName"], parts["surname"], given, parts["nameAddition"])
-        return ", ".join(filter(None, whole))
+    pairs = [(key, value.value) for key, value in said.get(node, ()) if isinstance(value, Literal)]
     wanted = (*vocabulary.PREFERRED, bare("geo:asWKT"))
-    return "; ".join(sorted(value.value for key, value in said.get(node, ()) if key in wanted))
+    return _person(pairs) or "; ".join(sorted(text for key, text in pairs if key in wanted))
+
+
+def _person(parts: Iterable[tuple[str, str]]) -> str:
+    ordered = sorted(parts)
+    pieces = (
+        " ".join(text for name in names for key, text in ordered if key == bare("gndo:" + name))
+        for names in _PERSON
+    )
+    return ", ".join(filter(None, pieces))
 
 
 def _with_field(entry: Entry, said: Said, node: Term) -> Entry:

@@ -55,7 +55,8 @@ def entity(request: Request, view: View) -> Response:
 def _entity_page(view: View, key: str, stored: Stored, deleted: bool) -> Response:
     shown, findings = outline(stored), stored.findings()
     successor = id_of(text_of(stored.said, stored.record, "g2r:replacedBy"))
-    linked = view.index.entities({key, successor, *(each.id for each in shown.relations)})
+    targets = {each.id for entries in shown.relations.values() for each in entries}
+    linked = view.index.entities({key, successor, *targets})
     by_field: dict[object, list[object]] = {}
     for finding in findings:
         by_field.setdefault(finding.node, []).append(finding)
