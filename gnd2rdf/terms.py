@@ -81,13 +81,14 @@ _URL = re.compile(
     r"([/?][^#]*)?(?:#(.*))?",
     re.IGNORECASE | re.DOTALL,
 )
+_JUNK = re.compile(r'[\s<>"]')
 _NOT_IN_IRI = re.compile(r"%(?![0-9A-Fa-f]{2})|[^\w%!$&'()*+,;=:@/?.~-]")
 
 
 def url_term(text: str) -> str | None:
-    """A web address as an IRI, or None: with a space inside, nobody knows where it ends."""
+    """A web address as an IRI, or None: with a space or quote inside, nobody knows where it ends."""
     match = _URL.fullmatch(text)
-    if not match or any(map(str.isspace, text)) or _NOT_IN_IRI.search(match[1]):
+    if not match or _JUNK.search(text) or _NOT_IN_IRI.search(match[1]):
         return None
     path, fragment = (
         _NOT_IN_IRI.sub(lambda bad: quote(bad[0], safe=""), part or "")

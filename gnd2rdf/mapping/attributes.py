@@ -15,6 +15,7 @@ for _row in table("attributes"):
     ATTRIBUTES.setdefault(_row["tag"], []).append((gndo(_row["property"]), _row))
 
 _GENDERS = {row["code"]: term("gender:" + row["term"]) for row in table("genders")}
+UNKNOWN_GENDER = gndo("gender"), _GENDERS["0"]
 _MODIFIED, _DATE_TIME = term("dcterms:modified"), term("xsd:dateTime")
 _AGENCIES = {"a": term("dcterms:creator"), "9r:": term("dcatde:maintainer")}
 _ISIL = re.compile(r"[A-Za-z]{1,4}-[A-Za-z0-9:/-]{1,11}")

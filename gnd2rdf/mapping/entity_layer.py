@@ -87,6 +87,7 @@ def entity_layer(identity: Identity, fields: list[Field]) -> EntityLayer:
     about: list[Statement] = [_LICENCE] if identity.number else []
     by_field: list[Statements] = [()] * len(fields)
     unmapped, dated, occupied, located = [], [], [], []
+    gendered = False
     for index, (tag, body) in enumerate(fields):
         mapper = mappers.get(tag)
         if mapper is None:
@@ -106,6 +107,8 @@ def entity_layer(identity: Identity, fields: list[Field]) -> EntityLayer:
                 occupied.append(index)
             elif tag == "034":
                 located.append(index)
+            elif tag == "375":
+                gendered = True
             by_field[index] = mapper(kind, tag, body)
     if len(dated) > 1:
         _keep_exact_life_dates(by_field, dated)
@@ -119,6 +122,8 @@ def entity_layer(identity: Identity, fields: list[Field]) -> EntityLayer:
     if identity.number and not stub:
         statements[_IDENTIFIER, f'"{identity.number}"'] = None
     statements.update(dict.fromkeys(chain.from_iterable(by_field)))
+    if kind == "p" and identity.gnd and not stub and not gendered:
+        statements[attributes.UNKNOWN_GENDER] = None  # DNB's default
     if occupied:
         _order_occupations(statements, by_field, occupied, fields)
     entity = Node(f"<{identity.entity}>", list(statements))
