@@ -41,7 +41,8 @@ class Destination(Protocol):
 
     def stubs_leading_to(self, entities: Collection[str]) -> set[str]: ...
 
-    def apply(self, change: Change) -> None: ...
+    def apply(self, changes: Iterable[Change]) -> None:
+        """No two are about one entity, and none need show before the last is made."""
 
 
 def _pointer_lines(pointers: Iterable[tuple[str, str]]) -> str:

@@ -1,16 +1,20 @@
 """Records into a store or onto a server: the newest revision of each number stays."""
 
 import os
-from collections.abc import Iterable, Mapping
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
-from gnd2rdf.errors import OptionError
+from gnd2rdf.errors import OptionError, StoreError
 from gnd2rdf.mapping import describe
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import Source
 from gnd2rdf.record import Record
-from gnd2rdf.store.changes import Destination, Held, plan
+from gnd2rdf.store.backlog import Backlog
+from gnd2rdf.store.changes import Change, Destination, Held, plan
 from gnd2rdf.store.entries import Entry, make_entries
 from gnd2rdf.store.revisions import STUBS, supersedes
 from gnd2rdf.store.writing import WritableStore, write_store
@@ -55,21 +59,51 @@ def load(
 
 
 def _store(batches: Iterable[list[Entry]], destination: Destination) -> Counts:
-    counts, size = Counts(), 0
-    chunk: list[Entry] = []
-    for batch in batches:
-        for entry in batch:
-            chunk.append(entry)
-            size += len(entry.turtle)
-            if size >= destination.chunk_size:
-                _store_chunk(chunk, destination, counts)
-                chunk, size = [], 0
-    _store_chunk(chunk, destination, counts)
+    """Most records depend on no other, and go in as one stream.
+
+    Merges, and further revisions of a number, must see what came before them, so they follow it.
+    """
+    counts = Counts()
+
+    def independent() -> Iterator[Change]:
+        for chunk in _chunks(chain.from_iterable(batches), destination.chunk_size):
+            held = destination.held({entry.entity for entry in chunk})
+            ready = []
+            for entry in chunk:
+                was_merged = entry.entity in held and held[entry.entity].leads_to
+                if backlog.is_first(entry.entity) and not (entry.revision.target or was_merged):
+                    ready.append(entry)
+                else:
+                    backlog.add(entry)
+            yield from _changes(ready, held, destination, counts)
+
+    try:
+        with closing(Backlog()) as backlog:
+            destination.apply(independent())
+            for chunk in _chunks(backlog, destination.chunk_size):
+                held = destination.held({entry.entity for entry in chunk})
+                destination.apply(_changes(chunk, held, destination, counts))
+    except sqlite3.OperationalError as error:
+        raise StoreError(f"cannot keep records in a temporary file: {error}") from error
     return counts
 
 
-def _store_chunk(chunk: list[Entry], destination: Destination, counts: Counts) -> None:
-    held: dict[str, Held] = destination.held({entry.entity for entry in chunk})
+def _chunks(entries: Iterable[Entry], limit: int) -> Iterator[list[Entry]]:
+    chunk, size = [], 0
+    for entry in entries:
+        chunk.append(entry)
+        size += len(entry.turtle)
+        if size >= limit:
+            yield chunk
+            chunk, size = [], 0
+    if chunk:
+        yield chunk
+
+
+def _changes(
+    chunk: list[Entry], held: Mapping[str, Held], destination: Destination, counts: Counts
+) -> list[Change]:
+    """One change, or none if all stays as it is."""
     newest: dict[str, Entry] = {}
     for entry in chunk:
         rival = newest.get(entry.entity) or held.get(entry.entity)
@@ -85,8 +119,7 @@ def _store_chunk(chunk: list[Entry], destination: Destination, counts: Counts) -
         for entity, entry in newest.items()
         if entity not in held or held[entity].digest != entry.digest
     }
-    if changed:
-        destination.apply(plan(destination, changed, held))
+    return [plan(destination, changed, held)] if changed else []
 
 
 def delete(store: WritableStore, deletions: Mapping[str, str]) -> Counts:

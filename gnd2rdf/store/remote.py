@@ -80,13 +80,14 @@ class RemoteStore:
         rows = self._select(query, (f"<{entity}>" for entity in entities))
         return {about.removesuffix("/about") for about, status in rows if status == "merged"}
 
-    def apply(self, change: Change) -> None:
-        operations = _removal(change.removed) if change.removed else []
-        turtle = b"".join(entry.turtle for entry in change.added).decode()
-        operations.append(f"INSERT DATA {{\n{_ESCAPE.sub(_unambiguous, turtle)}}}")
-        if change.pointers:
-            operations.append(change.repointing())
-        self._endpoint.update(_PROLOGUE + " ;\n".join(operations))
+    def apply(self, changes: Iterable[Change]) -> None:
+        for change in changes:
+            operations = _removal(change.removed) if change.removed else []
+            turtle = b"".join(entry.turtle for entry in change.added).decode()
+            operations.append(f"INSERT DATA {{\n{_ESCAPE.sub(_unambiguous, turtle)}}}")
+            if change.pointers:
+                operations.append(change.repointing())
+            self._endpoint.update(_PROLOGUE + " ;\n".join(operations))
 
 
 def _removal(entities: list[str]) -> list[str]:

@@ -4,7 +4,7 @@ import os
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from gnd2rdf.mapping import DEFAULT_BASE_IRI
 from gnd2rdf.store import folder
 from gnd2rdf.store.changes import Change, Held
 from gnd2rdf.store.disk import locked
+from gnd2rdf.store.entries import Entry
 from gnd2rdf.store.folder import Manifest, failing_as
 from gnd2rdf.store.reading import DEFAULT_GRAPH, Store, node
 from gnd2rdf.store.revisions import Revision
@@ -29,19 +30,19 @@ _LINK, _REPLACED_BY, _FOUND_IN = node("g2r:link"), node("g2r:replacedBy"), node(
 _MERGED = Literal("merged")
 # Each bulk load makes files of its own, which a few records do not repay.
 _RECORDS_FOR_BULK = 300
-_RECORDS_FOR_COMPACTION = 10_000
+# Beyond this it leaves so many that every look-up is slow until they are merged.
+_RECORDS_FOR_COMPACTION = 50_000
 
 
 class WritableStore(Store):
     """What is written shows in `graph` at once, and to others after `commit`."""
 
-    chunk_size = 20_000_000
+    chunk_size = 8_000_000
 
     def __init__(self, path: Path, manifest: Manifest, graph: pyoxigraph.Store) -> None:
         super().__init__(path, manifest, graph)
         self._changed = manifest.data is None
         self._whole = True
-        self._added = 0
 
     def commit(self) -> None:
         """Make the graph and `state` last, both in one step."""
@@ -52,8 +53,6 @@ class WritableStore(Store):
             if self._changed:
                 name = folder.new_snapshot_name()
                 self.graph.flush()
-                if not self.revision and self._added >= _RECORDS_FOR_COMPACTION:
-                    self.graph.optimize()  # a snapshot stays as scattered as it is committed
                 self.graph.backup(str(self.path / name))
             folder.write_manifest(self.path, Manifest(self.base_iri, name, self.state))
             self.revision, self._changed = name, False
@@ -87,23 +86,37 @@ class WritableStore(Store):
                 if Quad(about, _STATUS, _MERGED) in self.graph
             }
 
-    def apply(self, change: Change) -> None:
+    def apply(self, changes: Iterable[Change]) -> None:
+        """In one bulk load: after each of many, RocksDB would sort the same statements again."""
+        rest = iter(changes)
+        first = list(islice(rest, 2))
+        if not first:
+            return
+        added, repointings = 0, []
+
+        def quads() -> Iterator[Iterable[Quad]]:
+            nonlocal added
+            for change in chain(first, rest):
+                for entity in change.removed:
+                    for quad in self._contributed(entity):
+                        self.graph.remove(quad)
+                turtle = b"".join([HEADER.encode(), *(entry.turtle for entry in change.added)])
+                yield parse(turtle, RdfFormat.TURTLE)
+                yield map(_digest_of, change.added)
+                added += len(change.added)
+                if change.pointers:
+                    repointings.append(change.repointing())
+
         self._changed, self._whole = True, False
-        self._added += len(change.added)
         with failing_as("write", self.path):
-            for entity in change.removed:
-                for quad in self._contributed(entity):
-                    self.graph.remove(quad)
-            turtle = b"".join([HEADER.encode(), *(entry.turtle for entry in change.added)])
-            digests = (
-                Quad(NamedNode(entry.entity + "/about"), _DIGEST, Literal(entry.digest), _DIGESTS)
-                for entry in change.added
-            )
-            bulk = len(change.added) >= _RECORDS_FOR_BULK
-            extend = self.graph.bulk_extend if bulk else self.graph.extend
-            extend(chain(parse(turtle, RdfFormat.TURTLE), digests))
-            if change.pointers:
-                self.graph.update(change.repointing())
+            if len(first) > 1 or len(first[0].added) >= _RECORDS_FOR_BULK:
+                self.graph.bulk_extend(chain.from_iterable(quads()))
+            else:
+                self.graph.extend(list(chain.from_iterable(quads())))
+            for update in repointings:
+                self.graph.update(update)
+            if added >= _RECORDS_FOR_COMPACTION:
+                self.graph.optimize()
         self._whole = True
 
     def _contributed(self, entity: str) -> list[Quad]:
@@ -122,6 +135,10 @@ class WritableStore(Store):
                 ):
                     subjects += [value] if value not in subjects else []
         return quads
+
+
+def _digest_of(entry: Entry) -> Quad:
+    return Quad(NamedNode(entry.entity + "/about"), _DIGEST, Literal(entry.digest), _DIGESTS)
 
 
 def _least(terms: Iterable[Any]) -> str:

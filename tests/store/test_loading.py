@@ -5,6 +5,7 @@ from pyoxigraph import DefaultGraph, RdfFormat, Store
 
 from gnd2rdf.errors import InputError, OptionError
 from gnd2rdf.mapping import describe
+from gnd2rdf.readers import batch
 from gnd2rdf.store import Counts, WritableStore, delete, open_store, write_store, writing
 from gnd2rdf.store.revisions import Revision, supersedes
 from gnd2rdf.writers import piece
@@ -13,6 +14,7 @@ from tests.store.helpers import (
     ask,
     body,
     canonical,
+    contents,
     deletion,
     faulty,
     fill,
@@ -125,7 +127,9 @@ def test_bulk_loads_of_any_chunk_size_give_the_same_store(tmp_path, monkeypatch)
     monkeypatch.setattr(WritableStore, "chunk_size", 9000)
     monkeypatch.setattr(writing, "_RECORDS_FOR_BULK", 1)
     monkeypatch.setattr(writing, "_RECORDS_FOR_COMPACTION", 1)
-    assert fill(tmp_path / "chunks", records) == whole
+    assert (
+        fill(tmp_path / "chunks", records[:15]) + fill(tmp_path / "chunks", records[15:]) == whole
+    )
     assert sum(vars(whole).values()) == len(records)
     assert statements(tmp_path / "chunks") == statements(tmp_path / "whole")
 
@@ -194,3 +198,18 @@ def test_real_records_file_by_file_and_back(reference, tmp_path):
         ids = [describe(record).identity.id for record in store.records()]
         assert len(ids) > 100
         assert ids == sorted(set(ids))
+
+
+@pytest.mark.parametrize("failure", [InputError("damaged"), KeyboardInterrupt()])
+def test_a_failure_amid_a_bulk_load_changes_nothing(tmp_path, monkeypatch, failure):
+    def records():
+        yield from (body(index, "Neu", 2021) for index in range(9))
+        raise failure
+
+    fill(tmp_path, [body(1)])
+    before = contents(tmp_path)
+    monkeypatch.setattr(WritableStore, "chunk_size", 9000)
+    monkeypatch.setattr(batch, "_BATCH_RECORDS", 2)
+    with pytest.raises(type(failure)):
+        fill(tmp_path, records())
+    assert contents(tmp_path) == before
