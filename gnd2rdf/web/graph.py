@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import pyoxigraph
@@ -137,6 +137,7 @@ def id_of(iri: str) -> str:
     return match[1] if match else ""
 
 
+@cache
 def bare(name: str) -> str:
     """The IRI of a prefixed name."""
     prefix, _, local = name.partition(":")

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from gnd2rdf.errors import StoreError
 from gnd2rdf.web.limits import Limits, Refusal
 from gnd2rdf.web.worker import LENGTH, frame
 
@@ -45,7 +46,7 @@ class Pool:
                 if prepare:
                     await asyncio.wait_for(self._ask(worker, prepare, None), _START_SECONDS)
             result, error = await asyncio.wait_for(self._ask(worker, job, self._limits), seconds)
-            if self._limits and len(self._idle) < _KEPT_IDLE:
+            if len(self._idle) < _KEPT_IDLE:
                 self._idle.append((preparation, worker))
                 worker = None
         except TimeoutError:
@@ -122,3 +123,14 @@ class Pool:
             self._kill(worker)
         for worker in list(self._all):
             await worker.wait()
+
+
+async def run_once(job: Callable[[], Result]) -> Result:
+    """A job of the server's own, in a process of its own and without limits."""
+    pool = Pool(1, None)
+    try:
+        return await pool.run(job)
+    except Refusal as refusal:
+        raise StoreError(refusal.reason) from None
+    finally:
+        await pool.close()

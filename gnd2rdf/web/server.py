@@ -1,6 +1,7 @@
 """The socket, the server's life, and its end."""
 
 import errno
+import gc
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -82,4 +83,5 @@ def serve(app: Starlette, listener: socket.socket, host: str, ready: Callable[[s
                 connection.transport.abort()
             await super().shutdown(sockets)
 
+    gc.freeze()  # or a request now and then pays for a walk over all that start-up made
     Server(config).run([listener])

@@ -17,8 +17,7 @@ from gnd2rdf.readers import Source
 from gnd2rdf.store import open_store, temporary_store
 from gnd2rdf.store.folder import failing_as, read_manifest
 from gnd2rdf.web.graph import EndpointGraph, Graph, Location, SnapshotGraph
-from gnd2rdf.web.limits import Refusal
-from gnd2rdf.web.pool import Pool
+from gnd2rdf.web.pool import run_once
 from gnd2rdf.web.search.building import VERSION, build_index
 from gnd2rdf.web.search.index import Index
 
@@ -42,15 +41,13 @@ class Site:
 
     def __init__(self, graph: Graph, scratch: Path, say: Callable[[str], None]) -> None:
         self.graph, self._scratch, self._say = graph, scratch, say
-        self._builder = Pool(1, None)
         self._building: asyncio.Task[None] | None = None
         self._patient_until = 0.0
         self._indexed, file = self._index_file()
         index = _usable(file)
         if index is None:
             say("Building the search index.")
-            build_index(graph.location, file)
-        self._adopt(index or Index(file), file)
+        self._adopt(index or asyncio.run(_built(graph, file)), file)
 
     def _index_file(self) -> tuple[str, Path]:
         """A name for the graph's state, and where its index belongs."""
@@ -78,27 +75,17 @@ class Site:
         try:
             while self._indexed != (wanted := self._index_file())[0]:
                 state, file = wanted
-                graph = self.graph  # held, so that its snapshot stays on disk
-                index = _usable(file)
-                if index is None:
-                    await self._builder.run(partial(build_index, graph.location, file))
-                self._adopt(index or Index(file), file)
+                self._adopt(_usable(file) or await _built(self.graph, file), file)
                 self._indexed = state
-        except (Refusal, Gnd2RdfError) as error:
-            reason = error.reason if isinstance(error, Refusal) else error
-            self._say(f"The data has changed, but the search index stays as it was: {reason}")
+        except Gnd2RdfError as error:
+            self._say(f"The data has changed, but the search index stays as it was: {error}")
         finally:
             self._building = None
 
     async def close(self) -> None:
-        building = self._building
-        if building:
+        if building := self._building:
             building.cancel()
-        await self._builder.close()
-        if building:
-            file = self._index_file()[1]
-            for unfinished in file.parent.glob("search-*.part"):
-                unfinished.unlink(missing_ok=True)
+            await asyncio.wait([building])
 
 
 class StoreSite(Site):
@@ -152,14 +139,31 @@ class EndpointSite(Site):
         return False
 
     async def _rebuild(self) -> None:
-        with suppress(Refusal, Gnd2RdfError):
-            stamp = await self._builder.run(partial(_stamp_of, self._server.location))
+        with suppress(Gnd2RdfError):
+            stamp = await run_once(partial(_stamp_of, self._server.location))
             self._stamp, self._changes = stamp, self._changes + (stamp != self._stamp)
         await super()._rebuild()
 
 
 def _stamp_of(location: Location) -> tuple[str, ...]:
     return EndpointGraph(location).stamp()
+
+
+async def _built(graph: Graph, file: Path) -> Index:
+    """In another process: pages stay quick meanwhile, and Ctrl-C need not wait for SQLite."""
+    aside = file.with_name(f"{file.name}.{os.getpid()}.part")
+    try:
+        with failing_as("index", file.parent):
+            aside.unlink(missing_ok=True)
+            await run_once(partial(build_index, graph.location, aside))
+            aside.replace(file)
+    except StoreError:
+        if not _usable(file):  # another server on this store may have been quicker
+            raise
+    finally:
+        with suppress(OSError):
+            aside.unlink()
+    return Index(file)
 
 
 def _usable(file: Path) -> Index | None:

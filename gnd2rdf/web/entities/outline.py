@@ -117,7 +117,9 @@ def _names_in(said: Said, node: Term) -> set[str]:
     tag = text_of(said, node, "g2r:tag")
     if not tag.startswith("5") or tag == "548":
         return set()
-    body = text_of(said, node, "g2r:indicator1").ljust(2) + from_text(text_of(said, node, "g2r:text"))
+    body = text_of(said, node, "g2r:indicator1").ljust(2) + from_text(
+        text_of(said, node, "g2r:text")
+    )
     names = {name_of(tag, body), plain_name(tag, body)}
     if tag == "500":
         parts = person_parts(body)

@@ -3,7 +3,6 @@
 Rows are numbered in the order in which they are shown, so that no look-up has to sort.
 """
 
-import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -55,7 +54,7 @@ INSERT INTO known
 CREATE TABLE entities (place INTEGER PRIMARY KEY, id, iri, name, language, kind, class, hint);
 INSERT INTO entities
     SELECT NULL, id, iri, coalesce(name, ''), coalesce(language, ''), coalesce(kind, ''),
-        coalesce(class, ''), coalesce(creator, dates)
+        coalesce(class, ''), coalesce(creator, iif(instr(name, dates), '', dates))
     FROM known ORDER BY key IS NULL, key, id;
 CREATE UNIQUE INDEX entities_by_id ON entities (id, kind);
 CREATE TABLE kinds AS SELECT kind, count(*) AS entities FROM entities GROUP BY kind;
@@ -106,10 +105,9 @@ _PROFESSION = "gndo:professionOrOccupation"
 
 
 def build_index(location: Location, file: Path) -> None:
-    """The file appears when it is complete."""
-    graph, aside = open_graph(location), file.with_name(f"{file.name}.{os.getpid()}.part")
+    graph = open_graph(location)
     try:
-        with closing(sqlite3.connect(aside)) as database:
+        with closing(sqlite3.connect(file)) as database:
             database.create_function("span", 3, vocabulary.span, deterministic=True)
             database.executescript(_STAGING)
             for name, width, rows in (
@@ -125,12 +123,9 @@ def build_index(location: Location, file: Path) -> None:
             database.executescript(_JOINING)
             database.executescript(_NAMES.format(staged="headings", names="preferred"))
             database.executescript(_NAMES.format(staged="others", names="variants"))
-        sync(aside)
-        aside.replace(file)
+        sync(file)
     except (sqlite3.Error, OSError, RuntimeError) as error:
         raise StoreError(f"cannot build the search index in {file.parent}: {error}") from None
-    finally:
-        aside.unlink(missing_ok=True)
 
 
 def _pairs(graph: Graph, properties: Iterable[str]) -> Iterator[tuple[str, str, Term]]:

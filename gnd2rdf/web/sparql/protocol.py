@@ -25,8 +25,8 @@ _FIRST_QUERY = """SELECT ?entity ?name ?variant WHERE {
 }
 LIMIT 20
 """
-# A text beyond this is not searched for parameters outside a worker.
-_LONGEST_WITH_PARAMETERS = 50_000
+# Parameters are looked for outside a worker, at a cost of their number times the text's length.
+_MOST_PARAMETER_WORK = 200_000
 
 
 async def sparql(request: Request) -> Response:
@@ -93,7 +93,7 @@ def _answered_page(
     view: View, question: Question, name: str, table: Table | None, refusal: Refusal | None
 ) -> Response:
     query = Query(question.text)
-    if len(query.text) < _LONGEST_WITH_PARAMETERS:
+    if len(query.text) * (1 + query.text.count("@param")) < _MOST_PARAMETER_WORK:
         try:
             query = Query.parse(query.text)
         except Gnd2RdfError as error:
