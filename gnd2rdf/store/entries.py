@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gnd2rdf.mapping import Description
 from gnd2rdf.reports import result_statements
+from gnd2rdf.store.ledger import pack
 from gnd2rdf.store.revisions import Revision, revision_of
 from gnd2rdf.terms import Node
 from gnd2rdf.validation.checks import Checks
@@ -19,6 +20,7 @@ class Entry(NamedTuple):
     revision: Revision
     turtle: bytes
     """Without the prefixes."""
+    marc: str
     digest: str
 
 
@@ -40,5 +42,6 @@ def _entry(description: Description, findings: list[Finding], lang: str) -> Entr
     add_lines(texts, [entity], description.label)
     add_blocks(texts, nodes)
     turtle = b"".join(map(str.encode, texts))
-    digest = blake2b(turtle, digest_size=12).hexdigest()
-    return Entry(description.identity.entity, revision_of(description), turtle, digest)
+    marc = pack(description)
+    digest = blake2b(turtle + marc.encode(), digest_size=12).hexdigest()
+    return Entry(description.identity.entity, revision_of(description), turtle, marc, digest)

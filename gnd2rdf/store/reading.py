@@ -16,6 +16,7 @@ from gnd2rdf.readers.rdf import record_from
 from gnd2rdf.record import Position, Record
 from gnd2rdf.store.disk import locked
 from gnd2rdf.store.folder import Manifest, failing_as, read_manifest
+from gnd2rdf.store.ledger import LEDGER, MARC, unpack
 from gnd2rdf.terms import term
 
 DEFAULT_GRAPH = DefaultGraph()
@@ -78,10 +79,10 @@ class Store:
         return [quad.subject for quad in quads]
 
     def record(self, record_id: str) -> Record | None:
-        """By `g2r:id`: the GND number, or the name that stands for it."""
+        """As the record layer has it, by `g2r:id`: the GND number or what stands for it."""
         with failing_as("read", self.path):
             for about in self.subjects(_ID, Literal(record_id)):
-                return self._record(about.value, Position(str(self.path)))
+                return record_from(self._pairs(about.value), self._pairs, Position(str(self.path)))
         return None
 
     def records(self) -> Iterator[Record]:
@@ -92,11 +93,12 @@ class Store:
             rows = ((quad.object.value, quad.subject.value) for quad in quads)
             ids.executemany("INSERT INTO ids VALUES (?, ?)", rows)
             ordered = ids.execute("SELECT about FROM ids WHERE about LIKE '%/about' ORDER BY id")
+            marc, ledger = NamedNode(MARC), NamedNode(LEDGER)
             for number, (about,) in enumerate(ordered, 1):
-                yield self._record(about, Position(str(self.path), number))
-
-    def _record(self, about: str, position: Position) -> Record:
-        return record_from(self._pairs(about), self._pairs, position)
+                copies: list[Any]
+                copies = list(self.graph.quads_for_pattern(NamedNode(about), marc, None, ledger))
+                for copy in copies:
+                    yield unpack(copy.object.value, Position(str(self.path), number))
 
     def _pairs(self, subject: str) -> list[tuple[str, str]]:
         try:

@@ -18,20 +18,20 @@ from gnd2rdf.store.changes import Change, Held
 from gnd2rdf.store.disk import locked
 from gnd2rdf.store.entries import Entry
 from gnd2rdf.store.folder import Manifest, failing_as
+from gnd2rdf.store.ledger import DIGEST, LEDGER, MARC
 from gnd2rdf.store.reading import DEFAULT_GRAPH, Store, node
 from gnd2rdf.store.revisions import Revision
 from gnd2rdf.terms import PREFIXES
 from gnd2rdf.writers.turtle import HEADER
 
-# Beside the default graph, a digest of each record, by which an unchanged one is passed over.
-_DIGESTS, _DIGEST = node("g2r:digests"), node("g2r:digest")
+_LEDGER, _DIGEST, _MARC = map(NamedNode, (LEDGER, DIGEST, MARC))
 _STATUS, _CHANGED, _CHANGE_NOTE = node("g2r:status"), node("tag:005"), node("tag:682")
 _LINK, _REPLACED_BY, _FOUND_IN = node("g2r:link"), node("g2r:replacedBy"), node("g2r:record")
 _MERGED = Literal("merged")
 # Each bulk load makes files of its own, which a few records do not repay.
 _RECORDS_FOR_BULK = 300
-# Beyond this it leaves so many that every look-up is slow until they are merged.
-_RECORDS_FOR_COMPACTION = 50_000
+# A large one leaves so many that look-ups are slow. Merging them rewrites the whole store.
+_RECORDS_TO_COMPACT_NEW, _RECORDS_TO_COMPACT = 10_000, 200_000
 
 
 class WritableStore(Store):
@@ -73,7 +73,7 @@ class WritableStore(Store):
             leads_to = _least(self.objects(about, _REPLACED_BY))
             note = NamedNode(_least(self.objects(about, _CHANGE_NOTE)) or about.value)
             target = _least(self.objects(note, _LINK)) or leads_to
-        digests = self.graph.quads_for_pattern(about, _DIGEST, None, _DIGESTS)
+        digests = self.graph.quads_for_pattern(about, _DIGEST, None, _LEDGER)
         revision = Revision(_least(self.objects(about, _CHANGED)), status, target)
         return Held(revision, leads_to, _least(quad.object for quad in digests))
 
@@ -102,26 +102,27 @@ class WritableStore(Store):
                         self.graph.remove(quad)
                 turtle = b"".join([HEADER.encode(), *(entry.turtle for entry in change.added)])
                 yield parse(turtle, RdfFormat.TURTLE)
-                yield map(_digest_of, change.added)
+                yield from map(_ledger_quads, change.added)
                 added += len(change.added)
                 if change.pointers:
                     repointings.append(change.repointing())
 
         self._changed, self._whole = True, False
         with failing_as("write", self.path):
+            was_empty = not self.graph
             if len(first) > 1 or len(first[0].added) >= _RECORDS_FOR_BULK:
                 self.graph.bulk_extend(chain.from_iterable(quads()))
             else:
                 self.graph.extend(list(chain.from_iterable(quads())))
             for update in repointings:
                 self.graph.update(update)
-            if added >= _RECORDS_FOR_COMPACTION:
+            if added >= (_RECORDS_TO_COMPACT_NEW if was_empty else _RECORDS_TO_COMPACT):
                 self.graph.optimize()
         self._whole = True
 
     def _contributed(self, entity: str) -> list[Quad]:
         about = NamedNode(entity + "/about")
-        quads = list(self.graph.quads_for_pattern(about, _DIGEST, None, _DIGESTS))
+        quads = list(self.graph.quads_for_pattern(about, None, None, _LEDGER))
         subjects: list[Any] = [NamedNode(entity), about, *self.subjects(_FOUND_IN, about)]
         for subject in subjects:
             said = list(self.graph.quads_for_pattern(subject, None, None, DEFAULT_GRAPH))
@@ -137,8 +138,10 @@ class WritableStore(Store):
         return quads
 
 
-def _digest_of(entry: Entry) -> Quad:
-    return Quad(NamedNode(entry.entity + "/about"), _DIGEST, Literal(entry.digest), _DIGESTS)
+def _ledger_quads(entry: Entry) -> tuple[Quad, ...]:
+    about = NamedNode(entry.entity + "/about")
+    said = (_DIGEST, entry.digest), (_MARC, entry.marc)
+    return tuple(Quad(about, predicate, Literal(text), _LEDGER) for predicate, text in said)
 
 
 def _least(terms: Iterable[Any]) -> str:

@@ -23,7 +23,7 @@ from tests.store.helpers import (
     steps_of,
 )
 
-VERSION_1 = """
+VERSION_1 = r"""
 @prefix g2r: <https://w3id.org/gnd2rdf/vocab#> .
 @prefix tag: <https://w3id.org/gnd2rdf/marc#tag-> .
 <https://d-nb.info/gnd/9991000011> <https://example.org/name> [ <https://example.org/is> "Alt" ] .
@@ -31,7 +31,8 @@ VERSION_1 = """
   tag:001 "9991000011" ; tag:005 "20190301120000.0" ; tag:110 <urn:old:9991000011/110/1> .
 <urn:old:9991000011/110/1> g2r:tag "110" ; g2r:indicator1 "2" ; g2r:text "$a Alt" .
 <urn:old:9991000011/finding/1> g2r:record <https://d-nb.info/gnd/9991000011/about> .
-g2r:digests { <https://d-nb.info/gnd/9991000011/about> g2r:digest "00" }
+g2r:ledger { <https://d-nb.info/gnd/9991000011/about> g2r:digest "00" ;
+  g2r:marc '["gnd", "", [["110", "2 \\u001faAlt"]]]' }
 """.replace("9991000011", number(1))
 
 
@@ -46,6 +47,7 @@ def test_a_store_laid_out_as_version_1_opens_and_takes_updates(tmp_path):
     )
     with open_store(old) as store:
         assert (store.base_iri, store.state) == ("urn:old:", {"a": 1})
+        assert [each.fields for each in store.records()] == [[("110", "2 \x1faAlt")]]
         assert store.record(number(1)).fields[-1] == ("110", "2 \x1faAlt")
     assert fill(old, [body(1, year=2018)]).older == 1
     fill(old, [body(1)])

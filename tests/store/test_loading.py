@@ -30,14 +30,17 @@ POINTERS = """SELECT ?old ?new { ?old owl:sameAs ?new ; dnbt:canonicalUri ?text 
     wdrs:describedby/g2r:replacedBy ?new FILTER (STR(?new) = ?text) }"""
 
 
+def canonical_graph(path):
+    with open_store(path) as store:
+        return canonical(store.graph.quads_for_pattern(None, None, None, DefaultGraph()))
+
+
 def test_the_default_graph_is_what_convert_writes(tmp_path):
     record = body(1)
     assert fill(tmp_path, [record]) == Counts(new=1)
     converted = Store()
     converted.load(piece([describe(record)], "nt", "all"), RdfFormat.N_TRIPLES)
-    with open_store(tmp_path) as store:
-        stored = store.graph.quads_for_pattern(None, None, None, DefaultGraph())
-        assert canonical(stored) == canonical(converted)
+    assert canonical_graph(tmp_path) == canonical(converted)
 
 
 def test_findings_lead_to_record_and_field(tmp_path):
@@ -126,7 +129,7 @@ def test_bulk_loads_of_any_chunk_size_give_the_same_store(tmp_path, monkeypatch)
     whole = fill(tmp_path / "whole", records)
     monkeypatch.setattr(WritableStore, "chunk_size", 9000)
     monkeypatch.setattr(writing, "_RECORDS_FOR_BULK", 1)
-    monkeypatch.setattr(writing, "_RECORDS_FOR_COMPACTION", 1)
+    monkeypatch.setattr(writing, "_RECORDS_TO_COMPACT_NEW", 1)
     assert (
         fill(tmp_path / "chunks", records[:15]) + fill(tmp_path / "chunks", records[15:]) == whole
     )
@@ -195,9 +198,12 @@ def test_real_records_file_by_file_and_back(reference, tmp_path):
     fill(tmp_path / "series", files[::2], files[1::2], files)
     assert statements(tmp_path / "series") == statements(tmp_path / "once")
     with open_store(tmp_path / "once") as store:
-        ids = [describe(record).identity.id for record in store.records()]
+        records = list(store.records())
+        ids = [describe(record).identity.id for record in records]
         assert len(ids) > 100
         assert ids == sorted(set(ids))
+    fill(tmp_path / "again", records)
+    assert canonical_graph(tmp_path / "again") == canonical_graph(tmp_path / "once")
 
 
 @pytest.mark.parametrize("failure", [InputError("damaged"), KeyboardInterrupt()])
