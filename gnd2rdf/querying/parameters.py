@@ -30,6 +30,7 @@ class Parameter:
 
         value = normalize("NFC", value)
         try:
+            value.encode()
             return self._special_term(value.strip()) or str(Literal(value))
         except (ValueError, SyntaxError) as error:
             reason = "it is not valid Unicode" if isinstance(error, UnicodeError) else error

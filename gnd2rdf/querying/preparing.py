@@ -100,8 +100,13 @@ def _undeclared_term(name: str, value: object) -> str:
     """From Python, a number or an rdflib term keeps its type."""
     if type(value) is int:
         return Parameter(name, "integer").term(str(value))
-    if isinstance(value, bool | float):
-        from rdflib import Literal
+    if type(value) is str:
+        return Parameter(name).term(value)
+    from rdflib import Literal, URIRef
 
-        value = Literal(value)
-    return Parameter(name).term(value.n3() if hasattr(value, "n3") else str(value))
+    if isinstance(value, URIRef):
+        return Parameter(name).term(f"<{value}>")
+    typed = Literal(value)
+    suffix = f"^^<{typed.datatype}>" if typed.datatype else ""
+    text = Parameter(name, "text").term(str(typed))
+    return Parameter(name).term(text + (f"@{typed.language}" if typed.language else suffix))

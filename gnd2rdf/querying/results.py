@@ -5,6 +5,7 @@ import re
 from codecs import getincrementaldecoder
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from pyoxigraph import (
@@ -15,16 +16,15 @@ from pyoxigraph import (
     QueryResultsFormat,
     QuerySolutions,
     QueryTriples,
-    RdfFormat,
     Store,
-    serialize,
+    Triple,
 )
 
 from gnd2rdf.errors import OptionError, QueryError
 from gnd2rdf.querying.table import table_lines
-from gnd2rdf.terms import PREFIXES
+from gnd2rdf.terms import TYPE, Node
 from gnd2rdf.text import printable
-from gnd2rdf.writers.turtle import short
+from gnd2rdf.writers.turtle import HEADER, add_blocks, short
 
 Results = QuerySolutions | QueryBoolean | QueryTriples
 
@@ -42,7 +42,7 @@ FORMATS = {
     "ttl": Format((".ttl", ".turtle"), "text/turtle"),
 }
 _FORMULA = re.compile(r"(?![+-]?[0-9]+(?:\.[0-9]+)?\Z)(?:\s*[=+@-]|[\t\r])")
-_CONTROL = re.compile("[\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _BUFFER = 65536
 
 
@@ -81,10 +81,23 @@ def write_results(
     out = _Output(write, escape=to not in ("table", "csv"))
     with failing_as_query():
         if to == "ttl" and isinstance(results, QueryTriples):
-            serialize(results, out, RdfFormat.TURTLE, prefixes=PREFIXES)  # type: ignore[arg-type]
+            _write_turtle(results, out)
         else:
             _write_rows(_as_rows(results), to, out, width)
     out.flush()
+
+
+def _write_turtle(triples: QueryTriples, out: "_Output") -> None:
+    out.write(HEADER)
+    for subject, own in groupby(triples, lambda triple: str(triple.subject)):
+        blocks: list[str] = []
+        said = [(str(triple.predicate), _object(triple.object)) for triple in own]
+        add_blocks(blocks, [Node(subject, sorted(said, key=lambda pair: (pair[0] != TYPE, pair)))])
+        out.write("".join(blocks))
+
+
+def _object(term: Any) -> str:
+    return f"<<( {term} )>>" if isinstance(term, Triple) else str(term)
 
 
 def _as_rows(results: Results) -> QuerySolutions | QueryBoolean:

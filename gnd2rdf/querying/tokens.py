@@ -47,7 +47,8 @@ def tokenise(text: str) -> list[Token]:
 
 
 def edited(text: str, edits: Iterable[Edit]) -> str:
-    pieces, done = [], 0
+    pieces: list[str] = []
+    done = 0
     for start, end, replacement in sorted(edits):
         pieces += text[done:start], replacement
         done = end

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
-
 from tempfile import TemporaryDirectory, gettempdir
 from typing import NamedTuple
 

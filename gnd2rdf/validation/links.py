@@ -20,6 +20,8 @@ _NAME = re.compile(r"\b(?:g2r|gndo|owl|sub):\w+")
 # A path back to where a link of the same path started: `?value ( p | q )* ?entity .`
 _WAY_BACK = re.compile(r"(\?\w+) (\([^()]*\))\* (\?\w+) \.")
 _IN_ONE_LOOP = NamedNode(PREFIXES["g2r"] + "inOneLoop")
+_NAMING_FIELD = re.compile(r"/(?!548)[15]\d\d/\d+>$")
+_LINK = term("g2r:link")
 _ADVICE_READS = ("g2r:replacedBy",)
 
 
@@ -55,29 +57,22 @@ def _predicates(profile: str) -> frozenset[str]:
 
 
 def link_graph(profile: str, description: Description) -> bytes:
-    """The part of a record's graph that the queries read, as N-Triples. Loading is the main cost."""
+    """What the queries read of a record, as N-Triples. Loading is their main cost."""
     read = _predicates(profile)
-    record, fields = description.record_layer
-    kept = [
-        node
-        for index, node in fields.items()
-        if (tag := description.fields[index][0])[:1] in "15"
-        and tag != "548"
-        or (tag[:1] in "23" and "\x1f0" in description.fields[index][1])
-    ]
+    entity, record, *fields = description.nodes("all")
+    kept = [node for node in fields if _NAMING_FIELD.search(node.subject) or _has_link(node)]
     names = {node.subject for node in kept}
+    nodes = [
+        Node(subject, [(p, v) for p, v in said if isinstance(v, str) and (p in read or v in names)])
+        for subject, said in (entity, record, *kept)
+    ]
     lines: list[str] = []
-    add_lines(
-        lines,
-        [
-            Node(
-                subject, [(p, v) for p, v in said if type(v) is str and (p in read or v in names)]
-            )
-            for subject, said in (description.entity_layer[0], record, *kept)
-        ],
-        "",
-    )
+    add_lines(lines, nodes, "")
     return "".join(lines).encode()
+
+
+def _has_link(node: Node) -> bool:
+    return any(predicate == _LINK for predicate, _ in node.statements)
 
 
 def link_results(checks: Checks, graph: pyoxigraph.Store) -> Iterator[LinkResult]:
