@@ -97,7 +97,7 @@ def _cluster(address: str) -> Iterator[tuple[_Pool, int]]:
     from concurrent.futures import CancelledError
 
     try:
-        client = Client(address, timeout=15, set_as_default=False)
+        client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ServiceError(f"no Dask scheduler answers at {address}: {error}") from error
 

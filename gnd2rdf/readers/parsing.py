@@ -29,6 +29,8 @@ def read_batch(batch: Batch) -> Iterator[Record | Problem]:
         except Unreadable as error:
             yield Problem("damaged", position._replace(line=error.line or line), error.reason)
         else:
+            if record.written:
+                _notice_second_number(record, reading)
             for notice in reading.notices:
                 if notice.reason != GUESSED_WESTERN or not guess_told:
                     yield notice
@@ -37,3 +39,15 @@ def read_batch(batch: Batch) -> Iterator[Record | Problem]:
                 record.dialect = batch.dialect
             yield record
         reading.notices.clear()
+
+
+def _notice_second_number(record: Record, reading: Reading) -> None:
+    """Files that were joined without a blank line run two records together."""
+    numbers = [
+        (body, index)
+        for index, (tag, body) in enumerate(record.fields)
+        if tag == "035" and "\x1fa(DE-588)" in body
+    ]
+    if second := next((index for body, index in numbers if body != numbers[0][0]), None):
+        reason = "a second GND number; if another record begins here, put a blank line first"
+        reading.notice(reason, record.lines[second] if record.lines else None)

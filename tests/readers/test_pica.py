@@ -196,3 +196,8 @@ def test_the_store_is_asked_only_for_what_the_input_lacks():
         "551 ## $0 (DE-101)900000038 $a Berg",
     ]
     assert asked == [{"90000002X", "900000038"}]
+
+
+def test_a_doubled_dollar_sign_in_pica3_is_no_spaced_mark():
+    (record,) = records(read("005 Ts1\n150 Aue $$0 0$gMotiv"))
+    assert ("150", "  \x1faAue $0 0\x1fgMotiv") in record.fields

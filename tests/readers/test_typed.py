@@ -196,3 +196,16 @@ def test_spelling(notation, tag, code, spelled):
 def test_spelling_tells_type_from_entity_code_and_shows_marks():
     assert [spell_tag("aleph", "075", code) for code in ("gndgen", "gndspec")] == ["097", "093"]
     assert show_marc("410", "2 \x1fa\x98Der\x9c Chor\x1f4abku") == "410 2# $a <<Der>> Chor $4 abku"
+
+
+STUB = "LDR 00000xz##a2200000n##4500\n035 $$a (DE-588)9992000015\n682 $$0 (DE-588)9992000023\n"
+WITHOUT_LEADER = "035 $$a (DE-588)9992000082\n110 2 $$a Weiherwacht\n"
+
+
+def test_a_record_without_a_leader_may_follow_one_that_has_it():
+    assert len(records(read(f"{STUB}\n{WITHOUT_LEADER}\n{STUB}\n{STUB}"))) == 4
+
+
+def test_two_records_run_together_are_noticed():
+    (notice,) = problems(read(STUB + WITHOUT_LEADER))
+    assert (notice.position.line, notice.reason[:19]) == (4, "a second GND number")

@@ -165,15 +165,15 @@ def _joined(first: Block | None, second: Block) -> Block:
 def _opens_record(block: Block, record: Block, layout: Layout) -> bool:
     if not block.tags or not record.tags:
         return False
-    if layout.opener in (block.tags[0], record.tags[0]):
-        return block.tags[0] == layout.opener
-    if record.heading and block.heading:
+    if block.tags[0] == layout.opener or (record.heading and block.heading):
         return True
     if any(tag in block.tags and tag in record.tags for tag in layout.first_tags):
         return True
     first, last = block.tags[0], record.tags[-1]
-    goes_back = first < last and last[0].isdigit() and last >= layout.heading_place
-    return len(block.tags) > 1 and (goes_back or first == record.tags[0])
+    past_heading = last[0].isdigit() and last >= layout.heading_place
+    if past_heading and first in layout.first_tags and first.isalpha():  # a leader
+        return True
+    return len(block.tags) > 1 and ((past_heading and first < last) or first == record.tags[0])
 
 
 def cut(stream: Stream, file: str, layout: Layout) -> Iterator[Entry]:

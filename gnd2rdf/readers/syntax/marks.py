@@ -29,13 +29,16 @@ def split_subfields(
     text: str, mark: str, tell: Callable[[str], None], is_name: bool, line: str = ""
 ) -> list[tuple[str, str]]:
     """Codes and values; text before the first mark has the code "". Doubts go to `tell`."""
-    opening = _MARKS[mark].search(text)
+    found_marks = list(_MARKS[mark].finditer(text))
+    # Where $$ may be a dollar sign, it does not tell how the codes are spaced.
+    single = (found for found in found_marks if found[1] and not found[0].startswith("$$"))
+    opening = next(single if mark == "$" else iter(found_marks), None)
     spaced = bool(opening and text[opening.end() : opening.end() + 1] == " ")
     # "Ca$h Club" has a dollar sign, unless the line's other codes follow their text as closely.
     lone = len(re.findall(r"\S[$|]\w ", line or text)) == 1
     parts = []
     code, start = "", 0
-    for found in _MARKS[mark].finditer(text):
+    for found in found_marks:
         if not found[1] or (mark == "$" and not spaced and found[0].startswith("$$")):
             continue
         if found.start() and len(found[0]) == 2 and found[0][0] in "$|":
