@@ -21,7 +21,7 @@ _TYPE_OF_HEADING = {
     for row in reversed(table("record-types"))
     for heading in row["headings"].split()
 }
-_TYPE_OF_CODE = {row["code"]: row["record_type"] for row in table("entity-codes")}
+_TYPE_OF_CODE = {row["code"]: row["record_types"][0] for row in table("entity-codes")}
 _CONSULTED = frozenset(["001", "003", "005", "024", "035", "040", "075", "682"])
 
 

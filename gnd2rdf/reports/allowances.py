@@ -131,7 +131,7 @@ _ON_CODES: dict[str, tuple[str, Callable[[Words], Rows]]] = {
     "entity-code-invalid": (
         "allowed-codes",
         lambda words: [
-            (label, _codes(table("entity-codes"), record_type=code))
+            (label, _codes(table("entity-codes"), record_types=code))
             for code, label in _types(words)
         ],
     ),

@@ -17,9 +17,9 @@ from gnd2rdf.mapping.scripts import letters_by_script, script_codes
 from gnd2rdf.readers.spelling import spell_subfield, spell_tag
 from gnd2rdf.record import NONSORT_END, NONSORT_START
 from gnd2rdf.tables import table
-from gnd2rdf.terms import Statements, g2r, plain_text
+from gnd2rdf.terms import Statements, g2r, plain_text, url_term
 from gnd2rdf.validation.rules import Shape
-from gnd2rdf.validation.wording import subfield, with_value
+from gnd2rdf.validation.wording import in_notation, subfield, with_value
 
 _WORDS = {
     "en": {"remove": "remove {}", "field": "remove the field", "move": "move to {}", "or": " or "},
@@ -78,6 +78,8 @@ class Case(NamedTuple):
 
 
 def advise(case: Case) -> Advice:
+    if case.shape.lacking:
+        return Advice(in_notation(case.shape.lacking, case.notation, case.tag))
     adviser = _ADVISERS.get(case.shape.rule.id)
     return adviser(case) if adviser and case.body else Advice(case.value)
 
@@ -122,14 +124,16 @@ def _entity_code(case: Case) -> Advice:
     if case.value in _codes("entity-codes", lambda row: True):
         return Advice(case.value)
     kind = case.description.identity.type
-    known = _codes("entity-codes", lambda row: row["record_type"] == kind)
+    known = _codes("entity-codes", lambda row: kind in row["record_types"])
     return Advice(case.value, "".join(get_close_matches(case.value.lower(), sorted(known), 1)))
 
 
 def _listed_code(case: Case) -> Advice:
-    if case.tag == "065":
-        return _unknown(case, "a", code_list("category"))
-    return Advice(case.value or ", ".join(case.values("b")))
+    value = case.value or ", ".join(case.values("b"))
+    letter = next((letter for letter, text in case.lettered() if text == value), "b")
+    near = _nearest(value, code_list("category")) if case.tag == "065" else ()
+    place = in_notation(f"{case.tag} ${letter}", case.notation, case.tag)
+    return Advice(f"{place} {value}", case.spell("a", *near))
 
 
 def _country(case: Case) -> Advice:
@@ -211,9 +215,10 @@ _ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 
 
 def _date(case: Case) -> Advice:
-    text = "".join(case.values("a")[:1])
+    # PICA has a subfield each for start, end, single date and approximation.
+    text, pica = "".join(case.values("a")[:1]), case.notation.startswith("pica")
     if about := re.fullmatch(r"(?:ca\.?|circa|um) *(\S.*)", text, re.IGNORECASE):
-        return Advice("", f"ca. {about[1]}")
+        return Advice("", f"$d {about[1]}" if pica else f"ca. {about[1]}")
     tight = _ISO_DATE.sub(r"\3.\2.\1", re.sub(r"\s", "", text))
     ends = []
     for end in re.split("[-‐‑–—]|bis", tight):
@@ -222,7 +227,12 @@ def _date(case: Case) -> Advice:
             return Advice()
         day = f"{match[1]:0>2}.{match[2]:0>2}." if match and match[1] else ""
         ends.append(day + match[3] if match else "")
-    return Advice("", "-".join(ends) if len(ends) <= 2 and any(ends) else "")
+    if len(ends) > 2 or not any(ends):
+        return Advice()
+    coded = zip("ab" if len(ends) == 2 else "c", ends, strict=True)
+    return Advice(
+        "", " ".join(f"${c} {end}" for c, end in coded if end) if pica else "-".join(ends)
+    )
 
 
 def _identifier(case: Case) -> Advice:
@@ -232,13 +242,10 @@ def _identifier(case: Case) -> Advice:
 
 def _url(case: Case) -> Advice:
     values = case.values("u")
-    address = re.search(r"(?:(?:https?|ftp)://|www\.)[^\s<>\"{}|^`\\]+", values[0])
-    repaired = address and address[0] if len(values) == 1 else ""
-    if repaired and repaired.startswith("www."):
-        repaired = "https://" + repaired
-    # After a space there may be junk, or the rest of the address.
-    whole = repaired and not re.search(r"\S+\s+[^\s(\[<>]", values[0][values[0].find("://") :])
-    return Advice(", ".join(values), case.spell("u", repaired) if repaired and whole else "")
+    # After a space there may be a remark in brackets, or the rest of the address.
+    match = re.fullmatch(r"<?([^\s<>]+)>?(?:\s+[(\[].*)?", values[0]) if len(values) == 1 else None
+    iri = match and url_term(re.sub(r"^www\.", "https://www.", match[1]))
+    return Advice(", ".join(values), case.spell("u", iri[1:-1]) if iri else "")
 
 
 def _rewritten(letter: str, pattern: str, replacement: str) -> Callable[[Case], Advice]:
@@ -275,8 +282,23 @@ def _access_date(case: Case) -> Advice:
 
 
 def _indicators(case: Case) -> Advice:
-    allowed = ("/".join(values) for values in case.shape.indicators.split())
-    return Advice(case.body[:2].replace(" ", "#"), ", ".join(allowed))
+    given = case.body[:2].replace(" ", "#").ljust(2, "#")
+    allowed = zip(given, case.shape.indicators.split(), strict=True)
+    first, second = (own if own in values else values for own, values in allowed)
+    choices = [one + other for one in first for other in second]
+    return Advice(given, case.say("or").join(choices) if len(choices) <= 3 else "")
+
+
+def _qualifier(case: Case) -> Advice:
+    elements = "".join(case.facts("finalQualifier")).split(" : ")
+    numbered = (
+        f"{with_value(case.notation, '551', 'X', str(n))} {e}" for n, e in enumerate(elements, 1)
+    )
+    return Advice(", ".join(numbered))
+
+
+def _absent(case: Case) -> Advice:
+    return Advice(case.codes(each for each in case.shape.subfields if not case.values(each)))
 
 
 def _values(case: Case) -> Advice:
@@ -291,6 +313,7 @@ _ADVISERS: dict[str, Callable[[Case], Advice]] = {
     "article-variant-missing": _marked_article,
     "code-unknown": _listed_code,
     "conference-numbering": _rewritten("n", r"^(\d+)\D+$", r"\1."),
+    "conference-parts-missing": _absent,
     "control-subfield-invalid": _values,
     "country-code-state-on-person": lambda case: Advice(
         case.value, case.spell("c", case.value[:5])
@@ -310,6 +333,7 @@ _ADVISERS: dict[str, Callable[[Case], Advice]] = {
         "", case.say("move", spell_tag(case.notation, "7" + case.tag[1:]))
     ),
     "person-numbering": _roman,
+    "qualifier-relation-missing": _qualifier,
     "relation-code-unknown": _relation_code,
     "relation-code-unusual": _relation_code,
     "script-code-mismatch": _detected_script,

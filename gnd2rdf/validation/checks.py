@@ -116,7 +116,9 @@ def find_rule(rule_id: str) -> Rule:
     """A rule of any profile."""
     rules = profile_rules("obv") | profile_rules("snl")
     if rule_id not in rules:
-        near = get_close_matches(rule_id, rules, n=1)
+        near = [key for key in rules if key.startswith(rule_id)] or get_close_matches(
+            rule_id, rules, 1
+        )
         hint = f"did you mean {near[0]}?" if near else "`gnd2rdf rules` lists them"
         raise OptionError(f"there is no rule {rule_id!r}; {hint}")
     return rules[rule_id]

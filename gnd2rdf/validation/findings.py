@@ -130,7 +130,7 @@ def _finding(
         shape.rule.id,
         shape.rule.level,
         tag,
-        f"{message.removesuffix('.')} ({detail})." if detail else message,
+        f"{message.removesuffix('.')}: {detail}" if detail else message,
         normalize("NFC", written),
         suggestion,
         source.position.file,

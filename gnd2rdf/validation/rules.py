@@ -57,6 +57,7 @@ class Shape(NamedTuple):
     """Its `sh:path` in Turtle, or ""."""
     reported_tag: str
     missing_tag: str
+    lacking: str
     subfields: str
     indicators: str
 
@@ -96,6 +97,7 @@ def read_shape(
         graph.turtle(graph.first(iri, term("sh:path"))),
         said("reportedTag"),
         said("missingTag"),
+        said("lacking"),
         said("subfields"),
         said("indicators"),
     )

@@ -26,8 +26,7 @@ def in_notation(message: str, notation: str, tag: str) -> str:
             return f"{own} {spell_subfield(notation, named, code)}"
         return match[0] if own == named else own
 
-    # "410 $9 U:." would end a sentence badly.
-    return _MENTION.sub(respell, message).replace(":.", ".") if tag.isalnum() else message
+    return _MENTION.sub(respell, message) if tag.isalnum() else message
 
 
 @lru_cache(maxsize=4096)
