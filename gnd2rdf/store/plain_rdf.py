@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import IO, Any, cast
 
 from pyoxigraph import Quad, parse
@@ -96,8 +97,9 @@ def _is_plain(found: Input, options: ReadOptions) -> bool | None:
 
 def _load(run: Run, content: Content, store: Store) -> None:
     syntax = rdf_format(content.stream.head())
+    base_iri = Path(content.name).absolute().as_uri()
     # Other files may use the same blank node labels.
-    quads = parse(content.stream.as_file(), syntax, rename_blank_nodes=True)
+    quads = parse(content.stream.as_file(), syntax, base_iri=base_iri, rename_blank_nodes=True)
     try:
         with failing_as("write", store.path):
             store.graph.bulk_extend(Quad(*quad.triple) for quad in quads)
