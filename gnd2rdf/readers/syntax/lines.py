@@ -13,6 +13,7 @@ _BULLET = re.compile(r"[-•*>] +(?=\**\d{3}\b)")
 _CELL = re.compile(r'"(=?(?:\d{3}|LDR).*)"')
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _RULER = re.compile(r"[-=_*~#]{3,}|```\w*")
+_ESCAPED_MARK = re.compile(r"[^\s$]+(?: +[0-9#_\\□]{1,2}){0,2} +\\\$\w")
 _SEPARATOR = re.compile("[\x1d-\x1f]")
 
 
@@ -37,8 +38,9 @@ def tidy(text: str) -> str:
             text = text[bullet.end() :]
         if text.startswith("**"):
             text = text.replace("**", "")
-    # Markdown's escape; a backslash for a blank indicator means the same without it.
-    return text.replace(" \\$", " $")
+    # Markdown escapes every mark, the first one too; a blank indicator means the same without it.
+    escaped = " \\$" in text and _ESCAPED_MARK.match(text)
+    return text.replace(" \\$", " $") if escaped else text
 
 
 def preview(data: bytes) -> str:
