@@ -5,8 +5,8 @@ from itertools import chain, islice, zip_longest
 
 _MEASURED_ROWS = 2000
 _GAP = "  "
-# A GND number with its prefix stays on one line.
-_NARROWEST = 14
+# A GND number with its prefix stays on one line, and so does a rule's id if there is room.
+_NARROWEST, _LONGEST_WORD = 14, 28
 _WIDEST_WITHOUT_TERMINAL = 80
 
 
@@ -18,15 +18,15 @@ def table_lines(
 
     rows = iter(rows)
     first = list(islice(rows, _MEASURED_ROWS))
-    widths = [max(map(cell_len, column)) for column in zip(header, *first, strict=True)]
+    columns = list(zip(header, *first, strict=True))
+    widths = [max(map(cell_len, column)) for column in columns]
     if width is None:
         widths = [min(each, _WIDEST_WITHOUT_TERMINAL) for each in widths]
     else:
         room = width - len(_GAP) * (len(widths) - 1)
-        limit = min(max(widths, default=0), width)
-        while limit > _NARROWEST and sum(min(each, limit) for each in widths) > room:
-            limit -= 1
-        widths = [min(each, limit) for each in widths]
+        words = [max(map(cell_len, " ".join(column).split())) for column in columns]
+        widths = _narrowed(widths, [min(each, _LONGEST_WORD) for each in words], room)
+        widths = _narrowed(widths, [0] * len(widths), room)
     for row in chain([header, ["-" * each for each in widths]], first, rows):
         cells = (
             _wrapped(cell, room) if width and cell_len(cell) > room else [cell]
@@ -35,6 +35,15 @@ def table_lines(
         for line in zip_longest(*cells, fillvalue=""):
             padded = (c + " " * (w - cell_len(c)) for c, w in zip(line, widths, strict=True))
             yield _GAP.join(padded).rstrip() + "\n"
+
+
+def _narrowed(widths: list[int], least: list[int], room: int) -> list[int]:
+    """The widest columns give way first."""
+    for limit in range(max(room, _NARROWEST), _NARROWEST - 1, -1):
+        widths = [min(each, max(limit, floor)) for each, floor in zip(widths, least, strict=True)]
+        if sum(widths) <= room:
+            break
+    return widths
 
 
 def _wrapped(cell: str, width: int) -> list[str]:

@@ -41,6 +41,11 @@ def test_a_table_wraps_to_the_terminal_and_loses_nothing():
     assert [word for line in lines[2:] for word in line.split() if word != "7"] == words
 
 
+def test_sentences_are_wrapped_before_words_are_broken():
+    query = f'SELECT ("succession-not-reciprocal" AS ?a) ("{"ein Satz " * 9}" AS ?b) {{ }}'
+    assert written(query, "table", 45).splitlines()[2].startswith("succession-not-reciprocal  ein")
+
+
 def test_csv_keeps_text_but_disarms_formulas():
     assert list(csv.reader(io.StringIO(written(AWKWARD, "csv"), newline=""))) == [
         ["name", "link"],
