@@ -149,7 +149,8 @@ class Bench:
                 times.sort()
                 notes.append(
                     f"{name.capitalize()}, {len(times)} requests: median {median(times):.0f} ms, "
-                    f"95th percentile {times[len(times) * 95 // 100]:.0f} ms, worst {times[-1]:.0f} ms."
+                    f"95th percentile {times[len(times) * 95 // 100]:.0f} ms, "
+                    f"worst {times[-1]:.0f} ms."
                 )
             shutil.rmtree(store)
         click.echo("\n" + "\n".join(notes))
@@ -192,7 +193,8 @@ def main(sizes: tuple[int, ...], only: tuple[str, ...], repeat: int, folder: Pat
         size = bench.records(sizes[0]).stat().st_size / sizes[0]
         click.echo(
             f"{available_cores()} cores, {platform.machine()}, Python {platform.python_version()}; "
-            f"{len(_generator(sizes[0]).models)} models from {model_folder().name}, {size:,.0f} bytes a record."
+            f"{len(_generator(sizes[0]).models)} models from {model_folder().name}, "
+            f"{size:,.0f} bytes a record."
         )
         if set(parts) != {"store"}:
             _head("Job", "Records", "Seconds", "Records a second", "Times pymarc", "Peak MB")

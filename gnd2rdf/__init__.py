@@ -1,21 +1,24 @@
 """GND authority records as linked data. The names below are the API; all else is private."""
 
-from gnd2rdf.api import (
-    Outcome,
-    RecordWarning,
-    Report,
-    convert,
-    fetch,
-    load,
-    publish,
-    query,
-    to_graph,
-    update,
-    validate,
-)
-from gnd2rdf.errors import Gnd2RdfError
-from gnd2rdf.summary import Summary
-from gnd2rdf.validation.findings import Finding
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gnd2rdf.api import (
+        Outcome,
+        RecordWarning,
+        Report,
+        convert,
+        fetch,
+        load,
+        publish,
+        query,
+        to_graph,
+        update,
+        validate,
+    )
+    from gnd2rdf.errors import Gnd2RdfError
+    from gnd2rdf.summary import Summary
+    from gnd2rdf.validation.findings import Finding
 
 __all__ = [
     "Finding",
@@ -33,3 +36,16 @@ __all__ = [
     "update",
     "validate",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Imported when first used, so that commands and their workers start without it."""
+    if name not in __all__:
+        raise AttributeError(f"module 'gnd2rdf' has no attribute {name!r}")
+    from gnd2rdf import api, errors
+
+    return getattr(errors if name == "Gnd2RdfError" else api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,6 +1,6 @@
 """Records to one RDF document, streamed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 from gnd2rdf.errors import OptionError
@@ -16,7 +16,9 @@ def check_layers(layers: str) -> None:
         raise OptionError(f"there are no layers {layers!r}; choose from {', '.join(LAYERS)}")
 
 
-def _compressed_piece(to: str, layers: str, compression: str, batch: list[Description]) -> bytes:
+def _compressed_piece(
+    to: str, layers: str, compression: str, batch: Iterable[Description]
+) -> bytes:
     return compress(piece(batch, to, layers), compression)
 
 
@@ -30,7 +32,7 @@ def write_rdf(
     with open_output(target) as sink:
         # The header waits for the first records, so a refused input writes nothing.
         opening: str | None = frame.header
-        for data in run.map(partial(_compressed_piece, to, layers, sink.compression), sources):
+        for data in run.stream(partial(_compressed_piece, to, layers, sink.compression), sources):
             if data:
                 sink.write(frame.separator if opening is None else opening)
                 sink.write_compressed(data)

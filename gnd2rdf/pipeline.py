@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 from typing import Generic, TypeVar
 
@@ -53,11 +54,11 @@ class Observer:
 
 @dataclass(frozen=True)
 class _Work(Generic[Result]):
-    job: Callable[[list[Description]], Result]
+    job: Callable[[Iterable[Description]], Result]
     base_iri: str
 
     def __call__(self, batch: Batch) -> tuple[Result, Summary]:
-        # A batch makes a million tuples and no cycles; looking for cycles costs a fifth of the time.
+        # A batch makes a million tuples and no cycles; looking for them costs time.
         collecting = gc.isenabled()
         gc.disable()
         try:
@@ -68,18 +69,26 @@ class _Work(Generic[Result]):
 
     def _work(self, batch: Batch) -> tuple[Result, Summary]:
         summary = Summary()
-        descriptions = []
+        return self.job(self._described(batch, summary)), summary
+
+    def _described(self, batch: Batch, summary: Summary) -> Iterator[Description]:
+        categories, unmapped = [], []
         for item in read_batch(batch):
             if isinstance(item, Problem):
                 summary.problems.append(item)
                 summary.skipped += item.kind == "skipped"
                 summary.damaged += item.kind == "damaged"
             else:
-                descriptions.append(describe(item, self.base_iri))
-        result = self.job(descriptions)
-        summary.kinds.update(description.category for description in descriptions)
-        summary.unmapped.update(chain.from_iterable(each.unmapped for each in descriptions))
-        return result, summary
+                description = describe(item, self.base_iri)
+                yield description
+                categories.append(description.category)
+                unmapped += description.unmapped
+        summary.kinds.update(categories)
+        summary.unmapped.update(unmapped)
+
+
+def _on_list(job: Callable[[list[Description]], Result], batch: Iterable[Description]) -> Result:
+    return job(list(batch))
 
 
 @dataclass
@@ -100,8 +109,19 @@ class Run:
     ) -> Iterator[Result]:
         """The job's result for each batch, in input order. The job must be picklable.
 
-        `rdf` lets the input be our own RDF; `resolve` turns DNB's internal numbers into GND numbers.
+        `rdf` lets the input be our own RDF; `resolve` finds GND numbers by DNB's internal ones.
         """
+        return self.stream(partial(_on_list, job), sources, rdf=rdf, resolve=resolve)
+
+    def stream(
+        self,
+        job: Callable[[Iterable[Description]], Result],
+        sources: Iterable[Source],
+        *,
+        rdf: bool = False,
+        resolve: Callable[[set[str]], Mapping[str, str]] | None = None,
+    ) -> Iterator[Result]:
+        """For a job that takes every record, one at a time, so that each is freed at once."""
         settings = self.settings
         options = ReadOptions(
             notation=settings.notation,
@@ -126,12 +146,15 @@ class Run:
     def _results(
         self, work: _Work[Result], batches: Iterator[Batch]
     ) -> Iterator[tuple[Result, Summary]]:
-        settings, read = self.settings, 0
+        settings = self.settings
+        ahead: list[Batch] = []
+        records = 0
         for batch in batches:
-            if settings.scheduler or (settings.jobs > 1 and read >= _RECORDS_WITHOUT_WORKERS):
-                rest = chain([batch], batches)
-                yield from map_in_order(work, rest, settings.jobs, settings.scheduler)
-                return
-            result, summary = work(batch)
-            read += summary.read
-            yield result, summary
+            ahead.append(batch)
+            records += len(batch.entries)
+            if records > _RECORDS_WITHOUT_WORKERS:
+                break
+        every = chain(ahead, batches)
+        if settings.scheduler or (settings.jobs > 1 and records > _RECORDS_WITHOUT_WORKERS):
+            return map_in_order(work, every, settings.jobs, settings.scheduler)
+        return map(work, every)

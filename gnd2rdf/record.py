@@ -85,7 +85,10 @@ def first_value(body: str, code: str) -> str:
 
 
 def all_values(body: str, code: str) -> list[str]:
-    return [rest.partition(SUBFIELD)[0] for rest in body.split(SUBFIELD + code)[1:]]
+    rests = body.split(SUBFIELD + code)
+    if len(rests) < 3:
+        return [rests[1].partition(SUBFIELD)[0]] if len(rests) == 2 else []
+    return [rest.partition(SUBFIELD)[0] for rest in rests[1:]]
 
 
 def join_body(indicators: str, parts: Iterable[tuple[str, str]]) -> str:

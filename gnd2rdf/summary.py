@@ -18,7 +18,7 @@ class Summary:
     """Sound records that are no authority records."""
     damaged: int = 0
     unmapped: Counter[str] = field(default_factory=Counter)
-    """The fields that have no mapping to the entity layer, by tag."""
+    """After `convert`, the fields that have no mapping to the entity layer, by tag."""
     problems: list[Problem] = field(default_factory=list)
     """The first thousand."""
 

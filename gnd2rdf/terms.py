@@ -86,7 +86,7 @@ _NOT_IN_IRI = re.compile(r"%(?![0-9A-Fa-f]{2})|[^\w%!$&'()*+,;=:@/?.~-]")
 
 
 def url_term(text: str) -> str | None:
-    """A web address as an IRI, or None: with a space or quote inside, nobody knows where it ends."""
+    """A web address as an IRI, or None: a space or quote leaves open where it ends."""
     match = _URL.fullmatch(text)
     if not match or _JUNK.search(text) or _NOT_IN_IRI.search(match[1]):
         return None

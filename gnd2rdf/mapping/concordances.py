@@ -27,10 +27,10 @@ def old_numbers(own: str | None, body: str) -> Statements:
     for old in map(str.strip, all_values(body, "z")):
         if old:
             statements.append((_OLD_NUMBER, literal(old)))
-        if old.startswith("(DE-588)") and is_well_formed(number := old[8:].upper()):
-            # DNB also says sameAs of a record's own number.
-            if number != own:
-                statements += (SAME_AS, f"<{GND}{number}>"), (_DEPRECATED, f'"{GND}{number}"')
+        number = old[8:].upper() if old.startswith("(DE-588)") else ""
+        # DNB also says sameAs of a record's own number.
+        if number and number != own and is_well_formed(number):
+            statements += (SAME_AS, f"<{GND}{number}>"), (_DEPRECATED, f'"{GND}{number}"')
     return statements
 
 

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 from unicodedata import normalize
 from zlib import crc32
@@ -20,10 +21,11 @@ from gnd2rdf.record import (
     subfields,
 )
 
+_TAG, _BODY = itemgetter(0), itemgetter(1)
 _RENAMED = {"679": "677", "692": "672"}
 _OLD_OR_FOLDED = frozenset([*_RENAMED, "042", "075", "079", "382", "880"])
 _DDC = ("083", "089")
-_PRINTABLE = bytes(range(32, 256)) + b"\t\n\x1e\x1f"
+_PRINTABLE = bytes(range(32, 256)) + b"\t\n\x1f"
 # No RDF/XML can hold these, so every format shows them as Unicode's control pictures.
 _PICTURES = {code: 0x2400 + code for code in range(30) if code not in (9, 10)} | {
     0x1E: 0x241E,
@@ -48,30 +50,27 @@ class Current(NamedTuple):
 
 def to_current(record: Record) -> Current:
     """The record's fields in their order, followed by those that old exports fold into 079."""
-    tags = [tag for tag, _ in record.fields]
-    bodies = [body if body.isascii() else _compose(body) for _, body in record.fields]
-    text = "\x1e".join(bodies)
+    fields = [f if f[1].isascii() else (f[0], normalize("NFC", f[1])) for f in record.fields]
+    text = "\x1e".join(map(_BODY, fields))
+    if not text.isascii() and _COMPOSED_CODE.search(text):
+        fields = [(tag, _compose_values(body)) for tag, body in record.fields]
     encoded = text.encode("utf-8", "surrogatepass")
-    if (
-        encoded.translate(None, _PRINTABLE)
-        or text.count("\x1e") >= len(bodies)
-        or ((0xEF in encoded or 0xED in encoded) and _NO_CHARACTER.search(text))
+    # The separators between the fields are the only control characters there should be.
+    if len(encoded.translate(None, _PRINTABLE)) >= len(fields) or (
+        (0xEF in encoded or 0xED in encoded) and _NO_CHARACTER.search(text)
     ):
-        bodies = [body.replace("\r\n", "\n").translate(_PICTURES) for body in bodies]
+        fields = [(tag, body.replace("\r\n", "\n").translate(_PICTURES)) for tag, body in fields]
     if ("<" in text and "<<" in text) or (">" in text and ">>" in text):
-        bodies = list(map(_mark_nonsorting, tags, bodies))
-    gnd = record.dialect == "gnd" if record.dialect else _is_gnd(tags, bodies, text)
-    sources = _modernise(tags, bodies, text) if gnd else []
-    return Current(list(zip(tags, bodies, strict=True)), gnd, crc32(encoded), sources)
+        fields = [(tag, _mark_nonsorting(tag, body)) for tag, body in fields]
+    tags = list(map(_TAG, fields))
+    gnd = record.dialect == "gnd" if record.dialect else "079" in tags or _is_gnd(fields, text)
+    return Current(fields, gnd, crc32(encoded), _modernise(fields, tags, text) if gnd else [])
 
 
-def _compose(body: str) -> str:
-    composed = normalize("NFC", body)
-    if composed is not body and _COMPOSED_CODE.search(composed):
-        # A value that opens with a combining mark must not melt into its subfield code.
-        parts = [(code, normalize("NFC", value)) for code, value in subfields(body)]
-        return join_body(body.partition(SUBFIELD)[0], parts)
-    return composed
+def _compose_values(body: str) -> str:
+    """A value that opens with a combining mark must not melt into its subfield code."""
+    parts = [(code, normalize("NFC", value)) for code, value in subfields(body)]
+    return join_body(normalize("NFC", body.partition(SUBFIELD)[0]), parts)
 
 
 def _mark_nonsorting(tag: str, body: str) -> str:
@@ -97,84 +96,75 @@ def _marks(value: str) -> str:
     return _BRACKETS.sub(replace, value)
 
 
-def _is_gnd(tags: list[str], bodies: list[str], text: str) -> bool:
-    if "079" in tags or "\x1f2gndgen" in text or _PREFIXED.search(text):
+def _is_gnd(fields: list[Field], text: str) -> bool:
+    if "\x1f2gndgen" in text or _PREFIXED.search(text):
         return True
     codes = code_list("relation")
+    # Other files cite GND numbers in 024 too.
+    from_dnb = ("003", "DE-101") in fields or ("003", "DE-588") in fields
     return any(
         (tag == "035" and "\x1fa(DE-588)" in body)
-        or (tag == "024" and number_in_uri(first_value(body, "a")) and _is_dnb(tags, bodies))
+        or (tag == "024" and from_dnb and number_in_uri(first_value(body, "a")))
         or (tag[:1] in "45" and not codes.isdisjoint(all_values(body, "4")))
-        for tag, body in zip(tags, bodies, strict=True)
+        for tag, body in fields
     )
 
 
-def _is_dnb(tags: list[str], bodies: list[str]) -> bool:
-    """Other files cite GND numbers in 024 too."""
-    return "003" in tags and bodies[tags.index("003")] in ("DE-101", "DE-588")
-
-
-def _modernise(tags: list[str], bodies: list[str], text: str) -> list[int]:
+def _modernise(fields: list[Field], tags: list[str], text: str) -> list[int]:
     present = _OLD_OR_FOLDED.intersection(tags)
-    if not present.isdisjoint(_RENAMED):
-        tags[:] = [_RENAMED.get(tag, tag) for tag in tags]
+    if "679" in present or "692" in present:
+        fields[:] = [(_RENAMED[f[0]], f[1]) if f[0] in _RENAMED else f for f in fields]
     if "382" in present or _OLD_PREFIX.search(text):
-        bodies[:] = map(_drop_prefixes, tags, bodies)
+        fields[:] = [_drop_prefixes(*f) if "\x1f9" in f[1] else f for f in fields]
     if "880" in present:
-        _unfold_scripts(tags, bodies)
+        fields[:] = [_unfold_script(*f) if "\x1f6" in f[1] else f for f in fields]
     if "079" not in present:
         return []
     index = tags.index("079")
-    bodies[index], moved = _unfold_079(bodies[index])
+    fields[index], moved = _unfold_079(fields[index][1])
     sources = []
-    for tag, value, body in moved:
-        if tag not in present or (tag == "075" and not _states(value, tags, bodies)):
-            tags.append(tag)
-            bodies.append(body)
+    for code, field in moved:
+        if field[0] not in present or (field[0] == "075" and not _states(code, fields)):
+            fields.append(field)
             sources.append(index)
     return sources
 
 
-def _states(code: str, tags: list[str], bodies: list[str]) -> bool:
-    fields = zip(tags, bodies, strict=True)
+def _states(code: str, fields: list[Field]) -> bool:
     return any(tag == "075" and code in all_values(body, "b") for tag, body in fields)
 
 
-def _drop_prefixes(tag: str, body: str) -> str:
-    if "\x1f9" in body:
-        for code in "45npsv" if tag == "382" else "45" if tag in _DDC else "45g":
-            body = body.replace(f"\x1f9{code}:", SUBFIELD + code)
-    return body
+def _drop_prefixes(tag: str, body: str) -> Field:
+    for code in "45npsv" if tag == "382" else "45" if tag in _DDC else "45g":
+        body = body.replace(f"\x1f9{code}:", SUBFIELD + code)
+    return tag, body
 
 
-def _unfold_scripts(tags: list[str], bodies: list[str]) -> None:
+def _unfold_script(tag: str, body: str) -> Field:
     """K10plus moves names in other scripts to 880, where GND has `$9 U:`."""
-    for index, (tag, body) in enumerate(zip(tags, bodies, strict=True)):
-        if "\x1f6" not in body:
-            continue
-        linkage = first_value(body, "6")
-        link = _LINKAGE.match(linkage) if tag == "880" else None
-        if link or linkage.startswith("880-"):
-            body = body.replace("\x1f6" + linkage, "", 1)
-        if link:
-            tags[index] = link[1].replace("1", "7") + link[2]
-            if link[3] and link[3] != "Latn" and "\x1f9U:" not in body:
-                body += "\x1f9U:" + link[3]
-        bodies[index] = body
+    linkage = first_value(body, "6")
+    link = _LINKAGE.match(linkage) if tag == "880" else None
+    if link or linkage.startswith("880-"):
+        body = body.replace("\x1f6" + linkage, "", 1)
+    if not link:
+        return tag, body
+    if link[3] and link[3] != "Latn" and "\x1f9U:" not in body:
+        body += "\x1f9U:" + link[3]
+    return link[1].replace("1", "7") + link[2], body
 
 
 @lru_cache(maxsize=2048)
-def _unfold_079(body: str) -> tuple[str, tuple[tuple[str, str, str], ...]]:
-    """What stays in 079; and tag, code and body for its type, level and entity codes."""
+def _unfold_079(body: str) -> tuple[Field, tuple[tuple[str, Field], ...]]:
+    """What stays in 079; and its type, level and entity codes, each with its own field."""
     kept, moved = [], []
     for code, text in subfields(body):
         value = text.strip()
         if code in ("b", "v") and value:
             source = "gndgen" if code == "b" else "gndspec"
-            moved.append(("075", value, f"  \x1fb{value}\x1f2{source}"))
+            moved.append((value, ("075", f"  \x1fb{value}\x1f2{source}")))
         # K10plus keeps a letter in $c that is no level.
         elif code == "c" and (value.isdigit() or value in code_list("level")):
-            moved.append(("042", value, f"  \x1fagnd{value}"))
+            moved.append((value, ("042", f"  \x1fagnd{value}")))
         else:
             kept.append((code, text))
-    return join_body(body.partition(SUBFIELD)[0], kept), tuple(moved)
+    return ("079", join_body(body.partition(SUBFIELD)[0], kept)), tuple(moved)

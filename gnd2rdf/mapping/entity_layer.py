@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import chain
 from typing import NamedTuple
 
 from gnd2rdf.mapping import attributes, concordances, dates, marc21, name_fields, relations
@@ -63,9 +62,29 @@ _ABOUT_GND: dict[str, FieldMapper] = {
     "040": _remembered(attributes.agencies),
     "042": _remembered(attributes.level),
 }
-# These go into the entity's IRI, class or state.
-_IDENTIFYING = frozenset(["001", "003", "035", "075", "079", "682"])
 
+# Where a field's statements go: to the entity, to the entity after a look at all fields of that
+# tag, to the record, or nowhere, as they are in the entity's IRI, class or state already.
+_ENTITY, _GROUP, _RECORD, _OLD_NUMBERS, _NOWHERE = range(5)
+
+
+def _routes(gnd: bool, stub: bool) -> dict[str, tuple[int, FieldMapper]]:
+    def nothing(kind: str, tag: str, body: str) -> Statements:
+        return ()
+
+    routes: dict[str, tuple[int, FieldMapper]]
+    routes = dict.fromkeys(["001", "003", "035", "075", "079", "682"], (_NOWHERE, nothing))
+    for tag, mapper in (_GND if gnd else _MARC21).items():
+        group = tag in ("034", "375", "548", "550")
+        routes[tag] = _NOWHERE if stub else _GROUP if group else _ENTITY, mapper
+    for tag, mapper in (_ABOUT_GND if gnd else _ABOUT_MARC21).items():
+        routes[tag] = _RECORD, mapper
+    if gnd and not stub:
+        routes["035"] = _OLD_NUMBERS, nothing
+    return routes
+
+
+_ROUTES = {(gnd, stub): _routes(gnd, stub) for gnd in (True, False) for stub in (True, False)}
 _CLASSES = {row["code"]: row["class"] for row in table("entity-codes")}
 _DESCRIBED_BY, _IDENTIFIER = term("wdrs:describedby"), gndo("gndIdentifier")
 _LICENCE = term("dcterms:license"), "<http://creativecommons.org/publicdomain/zero/1.0/>"
@@ -81,51 +100,49 @@ class EntityLayer(NamedTuple):
 
 
 def entity_layer(identity: Identity, fields: list[Field]) -> EntityLayer:
-    kind, heading = identity.kind, identity.heading
-    mappers, about_mappers = (_GND, _ABOUT_GND) if identity.gnd else (_MARC21, _ABOUT_MARC21)
+    kind, heading, number = identity.kind, identity.heading, identity.number
     stub = identity.status in ("merged", "deleted")
-    about: list[Statement] = [_LICENCE] if identity.number else []
+    routes = _ROUTES[identity.gnd, stub]
+    about: list[Statement] = [_LICENCE] if number else []
     by_field: list[Statements] = [()] * len(fields)
-    unmapped, dated, occupied, located = [], [], [], []
-    gendered = False
+    unmapped = []
+    grouped: dict[str, list[int]] = {}
     for index, (tag, body) in enumerate(fields):
-        mapper = mappers.get(tag)
-        if mapper is None:
-            if tag == "035":
-                if "\x1fz" in body and identity.gnd and not stub:
-                    by_field[index] = concordances.old_numbers(identity.number, body)
-            elif tag in about_mappers:
-                about += about_mappers[tag](kind, tag, body)
-            elif tag not in _IDENTIFYING:
-                unmapped.append(tag)
-        elif not stub:
-            if index == heading:  # a second heading is kept as a variant
-                mapper = name_fields.preferred_name if identity.gnd else marc21.preferred_name
-            elif tag == "548":
-                dated.append(index)
-            elif tag == "550":
-                occupied.append(index)
-            elif tag == "034":
-                located.append(index)
-            elif tag == "375":
-                gendered = True
-            by_field[index] = mapper(kind, tag, body)
-    if len(dated) > 1:
-        _keep_exact_life_dates(by_field, dated)
-    if len(located) > 1:
-        _keep_decimal_geometry(by_field, located, fields)
+        if tag not in routes:
+            unmapped.append(tag)
+            continue
+        route, mapper = routes[tag]
+        if route == _NOWHERE:
+            continue
+        if route == _OLD_NUMBERS:
+            if "\x1fz" in body:
+                by_field[index] = concordances.old_numbers(number, body)
+            continue
+        if route == _RECORD:
+            about += mapper(kind, tag, body)
+            continue
+        if route == _GROUP:
+            grouped.setdefault(tag, []).append(index)
+        elif index == heading:  # a second heading is kept as a variant
+            mapper = name_fields.preferred_name if identity.gnd else marc21.preferred_name
+        by_field[index] = mapper(kind, tag, body)
+    if len(grouped.get("548", ())) > 1:
+        _keep_exact_life_dates(by_field, grouped["548"])
+    if len(grouped.get("034", ())) > 1:
+        _keep_decimal_geometry(by_field, grouped["034"], fields)
 
     record = f"<{identity.entity}/about>"
-    opening = _stub(identity) if stub else _classes(kind, identity.codes)
+    said = [*(_stub(identity) if stub else _classes(kind, identity.codes)), (_DESCRIBED_BY, record)]
+    if number and not stub:
+        said.append((_IDENTIFIER, f'"{number}"'))
+    for mapped in filter(None, by_field):
+        said += mapped
+    if kind == "p" and identity.gnd and not stub and "375" not in grouped:
+        said.append(attributes.UNKNOWN_GENDER)  # DNB's default
     # A dict keeps the order and drops what two fields say alike.
-    statements = dict.fromkeys(chain(opening, [(_DESCRIBED_BY, record)]))
-    if identity.number and not stub:
-        statements[_IDENTIFIER, f'"{identity.number}"'] = None
-    statements.update(dict.fromkeys(chain.from_iterable(by_field)))
-    if kind == "p" and identity.gnd and not stub and not gendered:
-        statements[attributes.UNKNOWN_GENDER] = None  # DNB's default
-    if occupied:
-        _order_occupations(statements, by_field, occupied, fields)
+    statements = dict.fromkeys(said)
+    if "550" in grouped:
+        _order_occupations(statements, by_field, grouped["550"], fields)
     entity = Node(f"<{identity.entity}>", list(statements))
     return EntityLayer(entity, Node(record, list(dict.fromkeys(about))), by_field, unmapped)
 

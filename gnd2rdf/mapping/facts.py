@@ -76,7 +76,9 @@ def name_text(tag: str, parts: list[str]) -> str:
 def _written_in(tag: str, body: str, parts: list[str]) -> Statements:
     if body.isascii():
         return _IN_LATIN
-    return ((_WRITTEN_IN, f'"{main_script(name_text(tag, parts))}"'),)
+    # A Latin qualifier would outweigh a name of two Chinese characters.
+    proper = [part for part in parts if part[:1] not in "cdfgnz"]
+    return ((_WRITTEN_IN, f'"{main_script(name_text(tag, proper))}"'),)
 
 
 def _scripts(tag: str, body: str, parts: list[str]) -> Statements:

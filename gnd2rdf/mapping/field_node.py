@@ -96,7 +96,7 @@ def field_statements(
     fixed, values, bare, repeats, text, computed = _layout(
         tag, opening if parts else body, heads, gnd, live, wanted
     )
-    said = [
+    said: list[Statement] = [
         (predicate, literal(value))
         for place, start, predicate in values
         if (value := parts[place][start:].lstrip())
@@ -111,7 +111,7 @@ def field_statements(
     if not gnd or tag[:1] not in "145":
         return statements, None
     if tag[0] == "5":
-        return statements, "9X:" in heads and first_value(body, "9X:").strip() or None
+        return statements, first_value(body, "9X:").strip() or None
     # Systems differ in where they put codes and remarks. In X00, the indicator tells
     # a personal name from a surname, as two subfields do in Aleph and PICA.
     if "\x1f9" in body or "\x1f4" in body or "\x1f5" in body:

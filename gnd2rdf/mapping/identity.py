@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from hashlib import blake2b
+from itertools import chain
 from typing import Literal
 from urllib.parse import quote
 
@@ -38,7 +39,7 @@ class Identity:
     stated_number: tuple[int, str] | None
     """The field that gives the GND number, and the number, well-formed or not."""
     type: str
-    """The record type as stated, or else as the heading implies; "" if neither tells."""
+    """The record type as stated, or else as its heading, codes or variants imply; or ""."""
     kind: str
     """The type, but "family" for families."""
     codes: tuple[str, ...]
@@ -92,7 +93,9 @@ def identify(current: Current, leader: str, base_iri: str) -> Identity:
         if heading is not None:
             record_type = type_of_name(*fields[heading])
         else:
-            record_type = next((_TYPE_OF_CODE[c] for c in codes if c in _TYPE_OF_CODE), "")
+            by_code = (_TYPE_OF_CODE[code] for code in codes if code in _TYPE_OF_CODE)
+            by_variant = (type_of_name(*field) for field in fields if "400" <= field[0] <= "499")
+            record_type = next(chain(by_code, by_variant), "")
     if record_type == "p" and not codes and heading is not None:
         family = fields[heading][1][:1] == "3"
 

@@ -51,9 +51,9 @@ def variant_name(kind: str, tag: str, body: str) -> Statements:
 
 def original_name(kind: str, tag: str, body: str) -> Statements:
     """A 7XX is a name of the entity if it gives the original script or language."""
-    name = name_of(tag, body, kind)
-    original = "\x1f9U:" in body or "\x1f9v:Original" in body or main_script(name) != "Latn"
-    if not (name and kind and original):
+    marked = "\x1f9U:" in body or "\x1f9v:Original" in body
+    name = name_of(tag, body, kind) if marked or not body.isascii() else ""
+    if not (name and kind and (marked or main_script(name) != "Latn")):
         return ()
     value = literal(name) + language_suffix(body)
     return ((_ORIGINAL_SCRIPT if kind in _PERSONS else VARIANT[kind], value),)

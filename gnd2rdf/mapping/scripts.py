@@ -56,7 +56,7 @@ def main_script(text: str) -> str:
         return "Latn"
     letters = letters_by_script(text)
     latin = letters.pop("Latn", 0)
-    return letters.most_common(1)[0][0] if letters.total() > latin else "Latn"
+    return max(letters, key=letters.__getitem__) if sum(letters.values()) > latin else "Latn"
 
 
 def fitting_codes(scripts: list[str]) -> list[str]:

@@ -121,6 +121,8 @@ def _finding(
     value = plain_text(result.value) if result.value and result.value[0] == '"' else ""
     statements = node.statements if node else ()
     detail, suggestion = advise(Case(description, shape, tag, body, statements, value, lang))
+    if " $$" in written and not source.notation.startswith("pica"):  # Alma's mark
+        suggestion = re.sub(r"(?<!\S)\$(?=\w )", "$$", suggestion)
     message = shape.rule.message(lang)
     if not message or "{$" in message or "{?" in message:
         message = result.message or result.component[:-1].partition("#")[2]

@@ -27,9 +27,10 @@ FORMATS = {
 
 def piece(descriptions: Iterable[Description], to: str, layers: str = "entity") -> bytes:
     """The part of a document that holds these records. In N-Quads each is a graph of its own."""
-    texts: list[str] = []
+    records = []
     for description in descriptions:
         nodes = description.nodes(layers)
+        texts: list[str] = []
         if to == "ttl":
             turtle.add_blocks(texts, nodes)
         elif to == "nq":
@@ -38,8 +39,8 @@ def piece(descriptions: Iterable[Description], to: str, layers: str = "entity") 
             )
         else:
             add_lines(texts, nodes, description.label)
-    # Most lines are ASCII, and encode by a plain copy as long as they are not joined.
-    data = b"".join(map(str.encode, texts))
+        records.append("".join(texts).encode())
+    data = b"".join(records)
     if data and to == "jsonld":
         return documents.jsonld_piece(data)
     if data and to == "rdfxml":

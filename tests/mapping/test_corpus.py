@@ -57,7 +57,8 @@ def test_every_live_record_is_a_typed_entity_with_one_preferred_name(reference):
         store = pyoxigraph.Store()
         store.load(converted(path, layers="all"), pyoxigraph.RdfFormat.N_TRIPLES)
         query = """SELECT ?entity (COUNT(DISTINCT ?name) AS ?names) (COUNT(?class) AS ?classes) {
-            ?record g2r:describes ?entity ; g2r:status ?status FILTER(?status IN ("live", "flagged"))
+            ?record g2r:describes ?entity ; g2r:status ?status
+            FILTER(?status IN ("live", "flagged"))
             OPTIONAL { ?entity a ?class }
             OPTIONAL { ?entity ?p ?name FILTER(CONTAINS(STR(?p), "#preferredNameFor")) }
         } GROUP BY ?entity"""

@@ -98,7 +98,8 @@ def test_class(fields, classes):
             [
                 f"mediumOfPerformance {TARGET}",
                 'mediumOfPerformanceAsLiteral "Flöte"',
-                f'mediumOfPerformance [ rdf:value {TARGET} ; numberOfPerformersOfTheSameMedium "2" ]',
+                f"mediumOfPerformance [ rdf:value {TARGET} ; numberOfPerformersOfTheSameMedium "
+                '"2" ]',
                 'totalNumberOfPerformers "2"',
             ],
         ),
@@ -124,7 +125,8 @@ def test_class(fields, classes):
             PLACE,
             "034 $$d W 000 07 32 $$e W 000 07 32 $$f N 051 30 30 $$g N 051 30 30",
             [
-                'geo:hasGeometry [ geo:asWKT "Point ( -000.125555 +051.508333 )"^^geo:wktLiteral ; a sf:Point ]'
+                'geo:hasGeometry [ geo:asWKT "Point ( -000.125555 +051.508333 '
+                ')"^^geo:wktLiteral ; a sf:Point ]'
             ],
         ),
         (
@@ -204,7 +206,8 @@ def test_the_entity_iri(fields, subject):
 def test_the_record_is_described():
     text = turtle(NUMBER, "005 202109072116.3", "040 $$a DE-1 $$9 r:DE-101", "042 $$a gnd3", BODY)
     assert text.endswith(
-        "<https://d-nb.info/gnd/9990000018/about> dcterms:license <http://creativecommons.org/publicdomain/zero/1.0/> ;\n"
+        "<https://d-nb.info/gnd/9990000018/about> dcterms:license "
+        "<http://creativecommons.org/publicdomain/zero/1.0/> ;\n"
         '  dcterms:modified "2021-09-07T21:16:00.000"^^xsd:dateTime ;\n'
         "  dcterms:creator <https://ld.zdb-services.de/resource/organisations/DE-1> ;\n"
         "  dcatde:maintainer <https://ld.zdb-services.de/resource/organisations/DE-101> ;\n"

@@ -138,7 +138,8 @@ def test_the_main_occupation_comes_first():
         "550 $$0 (DE-588)257-4 $$4 beru",
     ]
     assert added(PERSON, *fields) == [
-        "professionOrOccupation [ a rdf:Seq ; rdf:_1 gnd:191-0 ; rdf:_2 gnd:110-7 ; rdf:_3 gnd:257-4 ]"
+        "professionOrOccupation [ a rdf:Seq ; rdf:_1 gnd:191-0 ; rdf:_2 gnd:110-7 ; "
+        "rdf:_3 gnd:257-4 ]"
     ]
 
 

@@ -43,12 +43,14 @@ def test_the_two_layers_meet_at_the_field():
 def test_old_and_current_exports_give_one_record_layer():
     old = ["079 $$a g $$b f $$c 1 $$q f $$v vif", "111 2 $$a Tagung $$9 g:Wien", "679 $$a Text"]
     old.append(
-        "511 2 $$0 (DE-588)4711780-1 $$a Rat $$e Sektion $$9 4:vorg $$w r $$i Vorgaenger $$j Vorgaenger"
+        "511 2 $$0 (DE-588)4711780-1 $$a Rat $$e Sektion $$9 4:vorg $$w r $$i "
+        "Vorgaenger $$j Vorgaenger"
     )
     new = ["079 $$a g $$q f", "075 $$b f $$2 gndgen", "075 $$b vif $$2 gndspec", "042 $$a gnd1"]
     new += ["111 2 $$a Tagung $$g Wien", "677 $$a Text"]
     new.append(
-        "511 2 $$0 (DE-588)4711780-1 $$0 https://d-nb.info/gnd/4711780-1 $$a Rat $$e Sektion $$4 vorg $$4 https://example.org/#p"
+        "511 2 $$0 (DE-588)4711780-1 $$0 https://d-nb.info/gnd/4711780-1 $$a Rat $$e "
+        "Sektion $$4 vorg $$4 https://example.org/#p"
     )
     graphs = [
         set(Graph().parse(data=turtle(NUMBER, *fields, layers="all", to="nt"), format="nt"))
@@ -82,60 +84,17 @@ def test_field_text_reads_back(parts):
     assert from_text(to_text([code + value for code, value in parts])) == join_body("", parts)
 
 
-AWKWARD = st.sampled_from(
-    [
-        *'"\\<>{}|^` \n\r\t\0\x1b\x1e\x85\x98\x9c\u2028\ufffe\ud800$%#[]²٣',
-        "<<",
-        ">>",
-        "\u0308",
-        "Ж",
-        "漢",
-    ]
-    + [
-        "(DE-588)",
-        "4711780-1",
-        "http://",
-        "a.b/",
-        "d-nb.info/gnd/",
-        "U:Cyrl",
-        "L:rus",
-        "v:Vater",
-        "Z:-1",
-        "X:1",
-        "d:2",
-        "r:DE-1",
-    ]
-    + [
-        "abku",
-        "datl",
-        "datx",
-        "datb",
-        "bezf",
-        "berc",
-        "Homepage",
-        "gndgen",
-        "gndspec",
-        "naf",
-        "b",
-        "p",
-        "u",
-        "pif",
-    ]
-    + [
-        "1900",
-        "-",
-        "01.02.",
-        "v",
-        "XX",
-        "E010.5",
-        "N 051 00 00",
-        "20200101120000.0",
-        "410-01/Cyrl",
-        "XA-DE",
-    ]
-)
+WORDS = """<< >>
+\u0308 Ж 漢 (DE-588) 4711780-1 http:// a.b/ d-nb.info/gnd/ U:Cyrl L:rus v:Vater Z:-1
+X:1 d:2 r:DE-1 abku datl datx datb bezf berc Homepage gndgen gndspec naf b p u pif 1900 - 01.02. v
+XX E010.5 N0510000 20200101120000.0 410-01/Cyrl XA-DE"""
+CHARACTERS = '"\\<>{}|^` \n\r\t\0\x1b\x1e\x85\x98\x9c\u2028\ufffe\ud800$%#[]²٣'
+AWKWARD = st.sampled_from([*CHARACTERS, *WORDS.split()])
 VALUES = st.lists(AWKWARD, max_size=4).map("".join)
-TAGS = '001 003 005 008 024 034 035 040 042 043 065 075 079 083 100 110 111 130 151 155 260 377 382 400 410 451 500 510 548 550 551 670 678 682 700 750 880 OR" 070A/03'
+TAGS = (
+    "001 003 005 008 024 034 035 040 042 043 065 075 079 083 100 110 111 130 151 "
+    '155 260 377 382 400 410 451 500 510 548 550 551 670 678 682 700 750 880 OR" 070A/03'
+)
 FIELDS = st.tuples(
     st.sampled_from(TAGS.split()),
     st.builds(

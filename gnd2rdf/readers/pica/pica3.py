@@ -75,7 +75,8 @@ def _parts(row: FieldRow | None, text: str, line: Line, reading: Reading) -> Par
     tell = partial(reading.notice, line=line.number)
     is_name = bool(row and NAME_TAG.fullmatch(row.marc))
     mark = "ƒ" if re.search(r"ƒ\w", text) else "‡" if "‡" in text else "$"
-    if mark == "$" and re.search(r"\$\$[45]", text) and not re.search(r"\$\w", text.replace("$$", "")):
+    has_single = re.search(r"\$\w", text.replace("$$", ""))
+    if mark == "$" and re.search(r"\$\$[45]", text) and not has_single:
         mark = "$$"
     parts: Parts = []
     if text.startswith(mark) and "%%" in text:

@@ -1,0 +1,67 @@
+"""A finding's field, and ways to spell things in its notation."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from gnd2rdf.mapping import Description
+from gnd2rdf.mapping.entered import entered_parts
+from gnd2rdf.mapping.field_node import code_letter
+from gnd2rdf.readers.spelling import spell_tag
+from gnd2rdf.terms import Statements, g2r, plain_text
+from gnd2rdf.validation.rules import Shape
+from gnd2rdf.validation.wording import subfield, with_value
+
+_WORDS = {
+    "en": {"remove": "remove {}", "field": "remove the field", "move": "move to {}", "or": " or "},
+    "de": {"remove": "{} entfernen", "field": "Feld entfernen", "move": "nach {} verschieben"}
+    | {"or": " oder "},
+}
+
+
+class Advice(NamedTuple):
+    detail: str = ""
+    suggestion: str = ""
+
+
+class Case(NamedTuple):
+    description: Description
+    shape: Shape
+    tag: str
+    body: str
+    statements: Statements
+    value: str
+    """The text that the result names, if it names one."""
+    lang: str
+
+    @property
+    def notation(self) -> str:
+        return self.description.source.notation
+
+    def parts(self) -> list[str]:
+        return entered_parts(self.tag, self.body, self.description.identity.gnd)
+
+    def lettered(self) -> list[tuple[str, str]]:
+        """The subfields by their letters in `g2r:codes`."""
+        return [code_letter(part, self.description.identity.gnd)[::2] for part in self.parts()]
+
+    def values(self, letters: str) -> list[str]:
+        return [value for letter, value in self.lettered() if letter in letters and value]
+
+    def facts(self, name: str) -> list[str]:
+        said = (value for key, value in self.statements if key == g2r(name))
+        return [plain_text(value) for value in said if isinstance(value, str)]
+
+    def codes(self, letters: Iterable[str]) -> str:
+        named = (subfield(self.notation, self.tag, letter) for letter in dict.fromkeys(letters))
+        return self.in_field(named)
+
+    def in_field(self, codes: Iterable[str]) -> str:
+        listed = ", ".join(dict.fromkeys(codes))
+        return listed and f"{spell_tag(self.notation, self.tag)} {listed}"
+
+    def spell(self, letter: str, *values: str) -> str:
+        choices = (with_value(self.notation, self.tag, letter, value) for value in values if value)
+        return self.say("or").join(choices)
+
+    def say(self, word: str, text: str = "") -> str:
+        return _WORDS[self.lang][word].format(text)
