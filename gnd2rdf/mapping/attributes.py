@@ -1,7 +1,9 @@
 """Codes, notes and classifications of the entity, and the description of the record itself."""
 
 import re
-from datetime import datetime
+from collections.abc import Callable
+from datetime import date
+from functools import lru_cache
 from urllib.parse import quote
 
 from gnd2rdf.mapping.codes import code_list
@@ -10,37 +12,48 @@ from gnd2rdf.record import all_values, first_value
 from gnd2rdf.tables import table
 from gnd2rdf.terms import Statement, Statements, gndo, literal, term, url_term
 
-ATTRIBUTES: dict[str, list[tuple[str, dict[str, str]]]] = {}
-for _row in table("attributes"):
-    ATTRIBUTES.setdefault(_row["tag"], []).append((gndo(_row["property"]), _row))
-
 _GENDERS = {row["code"]: term("gender:" + row["term"]) for row in table("genders")}
 UNKNOWN_GENDER = gndo("gender"), _GENDERS["0"]
 _MODIFIED, _DATE_TIME = term("dcterms:modified"), term("xsd:dateTime")
 _AGENCIES = {"a": term("dcterms:creator"), "9r:": term("dcatde:maintainer")}
+_TIME = re.compile(r"([01][0-9]|2[0-3])([0-5][0-9])([0-5][0-9])")
 _ISIL = re.compile(r"[A-Za-z]{1,4}-[A-Za-z0-9:/-]{1,11}")
 _NOTATION = re.compile(r"(?:[0-9][A-C]?--)?[0-9][0-9.:-]*")
 
 
+Speller = Callable[[str], str | None]
+
+
+def _speller(form: str, namespace: str) -> Speller:
+    if form in ("text", "de"):
+        suffix = "@de" if form == "de" else ""
+        return lambda text: literal(text) + suffix
+    if form == "url":
+        return url_term
+    return {
+        code: f"<{namespace}{code}>" for code in code_list(form)
+    }.get  # none for an unknown code
+
+
+ATTRIBUTES: dict[str, list[tuple[str, str, str, Speller]]] = {}
+for _row in table("attributes"):
+    ATTRIBUTES.setdefault(_row["tag"], []).append(
+        (
+            _row["subfield"],
+            _row["when"],
+            gndo(_row["property"]),
+            _speller(_row["value"], _row["namespace"]),
+        )
+    )
+
+
 def attributes(kind: str, tag: str, body: str) -> Statements:
     statements: list[Statement] = []
-    for predicate, row in ATTRIBUTES[tag]:
-        if row["when"] and not _holds(row["when"], body):
-            continue
-        form = row["value"]
-        for text in all_values(body, row["subfield"]):
-            text = unmarked(text.strip())
-            value: str | None
-            if form == "text":
-                value = literal(text)
-            elif form == "de":
-                value = literal(text) + "@de"
-            elif form == "url":
-                value = url_term(text)
-            else:  # an unknown code has no IRI
-                value = f"<{row['namespace']}{text}>" if text in code_list(form) else None
-            if text and value:
-                statements.append((predicate, value))
+    for code, condition, predicate, spell in ATTRIBUTES[tag]:
+        for text in all_values(body, code):
+            if (not condition or _holds(condition, body)) and (text := unmarked(text.strip())):
+                value = spell(text)
+                statements += [(predicate, value)] if value else []
     return statements
 
 
@@ -67,13 +80,18 @@ def dewey(kind: str, tag: str, body: str) -> Statements:
 
 def modified(kind: str, tag: str, body: str) -> Statements:
     """005. K10plus leaves out the seconds."""
-    d = body.strip().partition(".")[0].ljust(14, "0")
-    time = f"{d[:4]}-{d[4:6]}-{d[6:8]}T{d[8:10]}:{d[10:12]}:{d[12:14]}"
-    try:
-        datetime.fromisoformat(time)
-    except ValueError:
+    day, time = _day(body[:8]), _TIME.match(body.partition(".")[0].rstrip().ljust(14, "0"), 8)
+    if not (day and time):
         return ()
-    return ((_MODIFIED, f'"{time}.000"^^{_DATE_TIME}'),) if d.isdigit() else ()
+    return ((_MODIFIED, f'"{day}T{time[1]}:{time[2]}:{time[3]}.000"^^{_DATE_TIME}'),)
+
+
+@lru_cache(maxsize=16384)
+def _day(digits: str) -> str:
+    try:
+        return date.fromisoformat(digits).isoformat() if digits.isdigit() else ""
+    except ValueError:
+        return ""
 
 
 def agencies(kind: str, tag: str, body: str) -> Statements:

@@ -41,6 +41,7 @@ _LINKAGE = re.compile(r"([1457])(\d\d)-\d+(?:/([A-Z][a-z]{3}))?")
 
 class Current(NamedTuple):
     fields: list[Field]
+    tags: list[str]
     gnd: bool
     checksum: int
     """Tells two revisions of one number apart."""
@@ -64,7 +65,8 @@ def to_current(record: Record) -> Current:
         fields = [(tag, _mark_nonsorting(tag, body)) for tag, body in fields]
     tags = list(map(_TAG, fields))
     gnd = record.dialect == "gnd" if record.dialect else "079" in tags or _is_gnd(fields, text)
-    return Current(fields, gnd, crc32(encoded), _modernise(fields, tags, text) if gnd else [])
+    sources = _modernise(fields, tags, text) if gnd else []
+    return Current(fields, tags, gnd, crc32(encoded), sources)
 
 
 def _compose_values(body: str) -> str:
@@ -118,6 +120,8 @@ def _modernise(fields: list[Field], tags: list[str], text: str) -> list[int]:
         fields[:] = [_drop_prefixes(*f) if "\x1f9" in f[1] else f for f in fields]
     if "880" in present:
         fields[:] = [_unfold_script(*f) if "\x1f6" in f[1] else f for f in fields]
+    if not present.isdisjoint(("679", "692", "880")):
+        tags[:] = map(_TAG, fields)
     if "079" not in present:
         return []
     index = tags.index("079")
@@ -126,6 +130,7 @@ def _modernise(fields: list[Field], tags: list[str], text: str) -> list[int]:
     for code, field in moved:
         if field[0] not in present or (field[0] == "075" and not _states(code, fields)):
             fields.append(field)
+            tags.append(field[0])
             sources.append(index)
     return sources
 

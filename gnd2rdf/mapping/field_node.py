@@ -21,6 +21,8 @@ _EXTENSIONS = {
 _LETTERS = {letter for letter, _ in _EXTENSIONS.values()}
 _SUBFIELDS = {chr(code): term("sub:" + chr(code)) for code in range(128) if chr(code).isalnum()}
 _PREFIX = re.compile("9[A-Za-z]:")
+_heads = re.compile("\x1f(9[^\x1f]:|[^\x1f]?)").findall
+_has_empty = re.compile("\x1f(?:9[^\x1f]:|[^\x1f])?[^\\S\x1f]*+(?![^\x1f])").search
 _ROLES = {"1": "GndHeading", "4": "GndVariantName", "5": "GndRelation", "7": "GndOtherName"}
 _GND_CLASSES = {
     row["tag"]: g2r("GndDate" if row["tag"] == "548" else _ROLES.get(row["tag"][0], "GndField"))
@@ -91,11 +93,16 @@ def field_statements(
     tag: str, body: str, gnd: bool, live: bool, wanted: Wanted | None
 ) -> tuple[tuple[Statement, ...], object]:
     """The statements, and the key under which a later field may repeat this one, or None."""
-    opening, parts = body[: body.find(SUBFIELD)], entered_parts(tag, body, gnd)
+    opening = body.partition(SUBFIELD)[0]
+    compared = gnd and tag[:1] in "145"
+    if wanted and not compared and "\x1f4" not in body and "\x1f0(DE-588)" not in body:
+        # Where nothing is derived, empty or asked for, the codes alone tell all.
+        layout = _layout(tag, opening, tuple(_heads(body)), gnd, live, wanted)
+        if not (layout.values or layout.facts or layout.text or _has_empty(body)):
+            return layout.fixed, None
+    parts = entered_parts(tag, body, gnd)
     heads = tuple([part[:3] if part[0:3:2] == "9:" else part[:1] for part in parts])
-    fixed, values, bare, repeats, text, computed = _layout(
-        tag, opening if parts else body, heads, gnd, live, wanted
-    )
+    fixed, values, bare, repeats, text, computed = _layout(tag, opening, heads, gnd, live, wanted)
     said: list[Statement] = [
         (predicate, literal(value))
         for place, start, predicate in values
@@ -108,7 +115,7 @@ def field_statements(
     for fact in computed:
         said += fact(tag, body, parts)
     statements = fixed + tuple(dict.fromkeys(said) if repeats else said)
-    if not gnd or tag[:1] not in "145":
+    if not compared:
         return statements, None
     if tag[0] == "5":
         return statements, first_value(body, "9X:").strip() or None

@@ -23,7 +23,7 @@ _TYPE_OF_HEADING = {
     for heading in row["headings"].split()
 }
 _TYPE_OF_CODE = {row["code"]: row["record_types"][0] for row in table("entity-codes")}
-_CONSULTED = frozenset(["001", "003", "005", "024", "035", "040", "075", "682"])
+_HEADINGS = frozenset(map(str, range(100, 200)))
 
 
 @dataclass(slots=True)
@@ -65,28 +65,23 @@ def type_of_tag(tag: str) -> str:
 
 def identify(current: Current, leader: str, base_iri: str) -> Identity:
     fields, gnd = current.fields, current.gnd
-    first: dict[str, str] = {}
-    heading = stated = cited = None
+    tags, first = current.tags, dict(reversed(fields))
+    headings = _HEADINGS.intersection(first)
+    heading = min(map(tags.index, headings)) if headings else None
+    stated = None
+    for index in range(tags.index("035"), len(tags)) if "035" in first else ():
+        if "\x1fa(DE-588)" in fields[index][1] and tags[index] == "035":
+            stated = index, first_value(fields[index][1], "a(DE-588)").strip().upper()
+            break
+    if stated is None and "024" in first and gnd:
+        stated = _number_in_024(fields)
     record_type = ""
     codes: tuple[str, ...] = ()
-    for index, (tag, body) in enumerate(fields):
-        if tag in _CONSULTED:
-            if tag == "035":
-                if stated is None and "\x1fa(DE-588)" in body:
-                    stated = index, first_value(body, "a(DE-588)").strip().upper()
-            elif tag == "075":
-                if gnd:
-                    found_type, found_codes = _type_and_codes(body)
-                    record_type = record_type or found_type
-                    codes += found_codes
-            elif tag == "024":
-                cited = cited or (index, body)
-            elif tag not in first:
-                first[tag] = body
-        elif heading is None and "100" <= tag <= "199":
-            heading = index
-    if stated is None and cited and gnd:
-        stated = _number_in_024(fields)
+    for tag, body in fields[tags.index("075") :] if gnd and "075" in first else ():
+        if tag == "075":
+            found_type, found_codes = _type_and_codes(body)
+            record_type = record_type or found_type
+            codes += found_codes
 
     family = "pif" in codes
     if record_type not in RECORD_TYPES or record_type == "family":

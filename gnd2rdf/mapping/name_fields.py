@@ -1,8 +1,10 @@
 """1XX, 4XX and original-script 7XX: preferred and variant names."""
 
+import re
+
 from gnd2rdf.mapping.identity import RECORD_TYPES
 from gnd2rdf.mapping.languages import language_suffix
-from gnd2rdf.mapping.names import name_of, person_parts
+from gnd2rdf.mapping.names import FORENAME, SURNAME, name_of, person_parts
 from gnd2rdf.mapping.scripts import main_script
 from gnd2rdf.record import all_values
 from gnd2rdf.tables import table
@@ -20,7 +22,20 @@ _ORIGINAL_SCRIPT = gndo("originalScriptNameOfThePerson")
 _PERSONS = ("p", "n")
 
 
+# Most of the GND's names are "Surname, Forename" and perhaps dates, and take a short cut.
+_WORDS = r'[^\s"\\\x98\x9c,]+(?: [^\s"\\\x98\x9c,]+)*+'
+_inverted = re.compile(rf"1 \x1fa(({_WORDS}), ({_WORDS}))(?:\x1fd[^\x1f]*)?").fullmatch
+
+
+def _inverted_name(match: re.Match[str], as_text: str, as_entity: str) -> Statements:
+    name, surname, forename = match.groups()
+    parts = (FORENAME, f'"{forename}"'), (SURNAME, f'"{surname}"')
+    return (as_text, f'"{name}"'), (as_entity, Blank(parts))
+
+
 def preferred_name(kind: str, tag: str, body: str) -> Statements:
+    if tag == "100" and kind in _PERSONS and (match := _inverted(body)):
+        return _inverted_name(match, PREFERRED[kind], _PREFERRED_ENTITY)
     name = name_of(tag, body, kind)
     if not name:
         return ()
@@ -31,6 +46,8 @@ def preferred_name(kind: str, tag: str, body: str) -> Statements:
 
 
 def variant_name(kind: str, tag: str, body: str) -> Statements:
+    if tag == "400" and kind in _PERSONS and (match := _inverted(body)):
+        return _inverted_name(match, VARIANT[kind], _VARIANT_ENTITY)
     name = name_of(tag, body, kind)
     if not name or not kind:
         return ()

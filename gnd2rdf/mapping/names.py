@@ -23,11 +23,11 @@ _PATTERNS = _patterns()
 # Most names are one plain subfield, perhaps with dates or codes behind it.
 _ONE_PART = {
     pattern: re.compile(
-        f"..\x1fa([^\\s\x98\x9c][^\x1f\x98\x9c]*(?<!\\s))(?:\x1f[^{''.join(codes)}][^\x1f]*)*"
+        f"..\x1fa([^\\s\x98\x9c][^\x1f\x98\x9c]*+(?<!\\s))(?:\x1f[^{''.join(codes)}][^\x1f]*+)*+"
     ).fullmatch
     for pattern, codes in _PATTERNS.items()
 }
-_SURNAME, _FORENAME, _PREFIX, _PERSONAL_NAME = map(
+SURNAME, FORENAME, _PREFIX, _PERSONAL_NAME = map(
     gndo, ("surname", "forename", "prefix", "personalName")
 )
 _ADDITIONS = {"b": gndo("counting"), "c": gndo("nameAddition"), "g": gndo("nameAddition")}
@@ -83,8 +83,6 @@ def plain_name(tag: str, body: str) -> str:
 
 def person_parts(body: str) -> list[Statement]:
     """The statements of a name entity."""
-    if only := _ONE_PART["p"](body):
-        return _main_parts(body[0], only[1], "")
     statements: list[Statement] = []
     for part in body.split(SUBFIELD)[1:]:
         code = part[:1]
@@ -95,7 +93,7 @@ def person_parts(body: str) -> list[Statement]:
             statements += _main_parts(body[0], unmarked(name), prefix)
         elif code in _ADDITIONS and (value := unmarked(part[1:].strip())):
             statements.append((_ADDITIONS[code], literal(value)))
-    return list(dict.fromkeys(statements))
+    return list(dict.fromkeys(statements)) if len(statements) > 2 else statements
 
 
 def _main_parts(indicator: str, name: str, prefix: str) -> list[Statement]:
@@ -105,9 +103,9 @@ def _main_parts(indicator: str, name: str, prefix: str) -> list[Statement]:
         surname, forename = "", ""
         statements += [(_PERSONAL_NAME, literal(name))] if name else []
     if forename := forename.strip():
-        statements.append((_FORENAME, literal(forename)))
+        statements.append((FORENAME, literal(forename)))
     if prefix:
         statements.append((_PREFIX, literal(prefix)))
     if surname := surname.rstrip():
-        statements.append((_SURNAME, literal(surname)))
+        statements.append((SURNAME, literal(surname)))
     return statements

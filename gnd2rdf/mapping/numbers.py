@@ -7,6 +7,7 @@ from gnd2rdf.record import all_values
 from gnd2rdf.terms import GND
 
 _NUMBER = re.compile(r"[1-9](?:[0-9]{7,8}|[0-9]{0,7}-)[0-9X]")
+_USUAL_LINK = re.compile(rf"\x1f0\(DE-588\)({_NUMBER.pattern})(?![^\x1f])")
 _INTERNAL = re.compile(r"[0-9]{8,9}[0-9X]")
 _URI = re.compile(r"(?:\(uri\))?https?://d-nb\.info/gnd/(.*?)/?", re.DOTALL)
 _WEIGHTS = range(2, 12)
@@ -42,6 +43,8 @@ def linked_number(body: str) -> str | None:
 
 def link_target(body: str) -> str | None:
     """The IRI a field links to."""
+    if usual := _USUAL_LINK.search(body):
+        return f"<{GND}{usual[1]}>"
     if "\x1f0" not in body:
         return None
     number = linked_number(body)

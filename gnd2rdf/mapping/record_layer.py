@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from gnd2rdf.mapping import facts
@@ -120,15 +120,20 @@ def _subsets(body: str) -> Statements:
     return [(_SUBSET, literal(subset)) for subset in subsets if subset]
 
 
-@lru_cache(maxsize=1024)
-def _type_facts(gnd: bool, status: str, record_type: str, codes: tuple[str, ...]) -> Statements:
+@cache
+def record_classes(gnd: bool, status: str, record_type: str) -> tuple[str, ...]:
     classes = [g2r("GndRecord" if gnd else "Marc21Record")]
     if status == "live":
         classes.append(g2r("LiveGndRecord" if gnd else "LiveMarc21Record"))
         if gnd and record_type:
             classes.append(RECORD_CLASSES[record_type])
+    return tuple(classes)
+
+
+@lru_cache(maxsize=1024)
+def _type_facts(gnd: bool, status: str, record_type: str, codes: tuple[str, ...]) -> Statements:
     return [
-        *((TYPE, name) for name in classes),
+        *((TYPE, name) for name in record_classes(gnd, status, record_type)),
         (g2r("status"), literal(status)),
         *([(g2r("recordType"), literal(record_type))] if record_type else []),
         *((g2r("entityCode"), literal(code)) for code in dict.fromkeys(codes)),

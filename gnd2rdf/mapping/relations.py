@@ -1,5 +1,6 @@
 """5XX other than dates, and the other fields that link to a GND entity."""
 
+import re
 from functools import lru_cache
 
 from gnd2rdf.mapping.dates import split_span
@@ -23,6 +24,7 @@ _HAS_RELATION = gndo("hasRelation")
 _RELATIONSHIP = TYPE, gndo("Relationship")
 _ROLE = gndo("functionOrRoleAsLiteral")
 _PERIOD = gndo("beginningOfPeriod"), gndo("endOfPeriod")
+_codes = re.compile(r"\x1f4(?!http) *([^\x1f ]*)").findall
 _COUNTS = {
     "n": gndo("numberOfPerformersOfTheSameMedium"),
     "e": gndo("numberOfEnsemblesOfTheSameType"),
@@ -48,7 +50,7 @@ def properties(code: str, tag: str, kind: str, family: bool = False) -> tuple[st
 
 def relation(kind: str, tag: str, body: str) -> Statements:
     named = type_of_name(tag, body)
-    codes = [code.strip() for code in all_values(body, "4") if not code.startswith("http")]
+    codes = _codes(body)
     link = link_target(body)
     name = "" if link else name_of(tag, body)
     if not link and not name:
@@ -75,7 +77,7 @@ def _unlinked(named: str, family: bool, name: str, body: str) -> Blank:
 def _qualified(predicate: str, target: str | Blank, body: str) -> Statements:
     """A relation between persons once more, with its remark and period, in DNB's pattern."""
     remarks = list(filter(None, map(str.strip, all_values(body, "9v:"))))
-    period = first_value(body, "9Z:").strip()
+    period = first_value(body, "9Z:").strip() if "\x1f9Z:" in body else ""
     kin = _KINSHIP.get(remarks[0]) if remarks and predicate == _FAMILIAL else None
     linked = isinstance(target, str)
     if not (linked or remarks or period):

@@ -1,18 +1,18 @@
 """Run the shapes over a batch of records, each of which is judged alone."""
 
 from collections import Counter, defaultdict
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from gnd2rdf.mapping import Description
-from gnd2rdf.mapping.record_layer import RecordLayer
-from gnd2rdf.terms import Node, Statements
+from gnd2rdf.mapping.record_layer import RecordLayer, record_classes
 from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.engines import Engine, Result, compile_shapes
 from gnd2rdf.validation.findings import Finding, make_findings
 from gnd2rdf.validation.own_shapes import own_shape_set
 from gnd2rdf.validation.reach import Reach
 from gnd2rdf.validation.rules import Shape, ShapeSet, shape_set
-from gnd2rdf.writers import piece, turtle
+from gnd2rdf.validation.shared_graph import SharedGraph
+from gnd2rdf.writers import piece
 
 Results = list[tuple[Shape, Result]]
 
@@ -23,87 +23,39 @@ def _engine(checks: Checks, own: bool) -> tuple[ShapeSet, Engine]:
     return shapes, compile_shapes(checks.turtle_of(shapes), checks.engine)
 
 
-@lru_cache(maxsize=8)
-def _reach(profile: str) -> Reach:
+@cache
+def _reach(profile: str, gnd: bool, status: str, record_type: str) -> Reach:
     shapes = shape_set(profile)
-    return Reach(shapes.graph, shapes.shapes)
+    return Reach(shapes.graph, shapes.shapes, record_classes(gnd, status, record_type))
 
 
 def judge(checks: Checks, descriptions: list[Description]) -> list[list[Finding]]:
     """The findings of each record. The rules across records are not run here."""
-    reach, (shapes, engine) = _reach(checks.profile), _engine(checks, False)
-    layers = [description.record_layer_for(reach.of_field) for description in descriptions]
-    results: list[Results] = [[] for _ in descriptions]
+    shapes, engine = _engine(checks, False)
+    results: dict[int, Results] = defaultdict(list)
+    layers: dict[int, RecordLayer] = {}
     for group in _without_twins(descriptions):
-        graph = _SharedGraph(reach)
+        graph = SharedGraph()
         for position in group:
-            graph.add(position, layers[position])
-        for result in engine(graph.turtle()):
-            for position, own in graph.unshared(result):
-                results[position].append((shapes.shapes[result.shape], own))
-    if checks.own_shapes:
-        for position, description in enumerate(descriptions):
-            if found := _own_results(checks, description):
-                results[position] += found
-                layers[position] = description.record_layer
-    return [
-        make_findings(description, layer, found, checks.lang) if found else []
-        for description, layer, found in zip(descriptions, layers, results, strict=True)
-    ]
+            layers[position], reach = _trimmed(checks, descriptions[position])
+            graph.add(position, layers[position], reach)
+        for position, result in graph.unshared(engine(graph.turtle())):
+            results[position].append((shapes.shapes[result.shape], result))
+    findings: list[list[Finding]] = [[] for _ in descriptions]
+    for position, description in enumerate(descriptions):
+        own = _own_results(checks, description) if checks.own_shapes else []
+        if own or position in results:
+            layer = description.record_layer if own else layers[position]
+            findings[position] = make_findings(
+                description, layer, results[position] + own, checks.lang
+            )
+    return findings
 
 
-class _SharedGraph:
-    """The record layers of a batch. Fields that the shapes cannot tell apart are one node."""
-
-    def __init__(self, reach: Reach) -> None:
-        self._reach = reach
-        self._nodes: list[Node] = []
-        self._shared: dict[tuple[str, str, Statements], str] = {}
-        self._owners: defaultdict[str, list[tuple[int, str]]] = defaultdict(list)
-        self._fields: dict[str, dict[str, str]] = {}
-
-    def add(self, position: int, layer: RecordLayer) -> None:
-        read, in_context = self._reach.of_record, self._reach.in_context
-        shared, owners, nodes = self._shared, self._owners, self._nodes
-        fields = dict(layer.fields.values())
-        standing_for: dict[str, str] = {}
-        said = []
-        for predicate, iri in layer.record.statements:
-            if iri not in fields:
-                if predicate in read:
-                    said.append((predicate, iri))
-                continue
-            assert isinstance(iri, str)
-            statements = fields[iri]
-            # Tag and count are part of the key, so two equal fields of a record stay two.
-            key = predicate, iri[iri.rindex("/") :], statements
-            node = iri if predicate in in_context else shared.setdefault(key, iri)
-            if node is iri:
-                last, target = statements[-1] if statements else ("", "")
-                if target in standing_for:  # it repeats an earlier field
-                    statements = (*statements[:-1], (last, standing_for[target]))
-                nodes.append(Node(iri, statements))
-            if node is iri or predicate in read:
-                said.append((predicate, node))
-            standing_for[iri] = node
-            owners[node].append((position, iri))
-        nodes.append(Node(layer.record.subject, said))
-        owners[layer.record.subject].append((position, layer.record.subject))
-        self._fields[layer.record.subject] = standing_for
-
-    def turtle(self) -> str:
-        blocks = [turtle.HEADER]
-        turtle.add_blocks(blocks, self._nodes)
-        return "".join(blocks)
-
-    def unshared(self, result: Result) -> list[tuple[int, Result]]:
-        """The result for each record that it concerns, in that record's own IRIs."""
-        fields = self._fields.get(result.focus, {})
-        value = next((iri for iri, node in fields.items() if node == result.value), result.value)
-        return [
-            (position, result._replace(focus=iri, value=iri if value == result.focus else value))
-            for position, iri in self._owners[result.focus]
-        ]
+def _trimmed(checks: Checks, description: Description) -> tuple[RecordLayer, Reach]:
+    identity = description.identity
+    reach = _reach(checks.profile, identity.gnd, identity.status, identity.type)
+    return description.record_layer_for(reach.of_field), reach
 
 
 def _without_twins(descriptions: list[Description]) -> list[list[int]]:

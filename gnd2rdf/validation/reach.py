@@ -6,7 +6,7 @@ without a look at their record, so that equal ones need judging only once.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from gnd2rdf.mapping.field_node import FIELD_CLASSES
 from gnd2rdf.terms import PREFIXES, TYPE, term
@@ -31,7 +31,8 @@ _UNFORESEEABLE = _sh("sparql", "closed", "target", "targetNode")
 class Reach:
     """A place is the record, a tag's property, a field class, or any field."""
 
-    def __init__(self, graph: ShapeGraph, shapes: Iterable[str]) -> None:
+    def __init__(self, graph: ShapeGraph, shapes: Iterable[str], classes: Container[str]) -> None:
+        """In a record of these classes."""
         self._graph = graph
         self._read: defaultdict[str, set[str]] = defaultdict(set)
         self._seen: set[tuple[str, str]] = set()
@@ -39,7 +40,8 @@ class Reach:
         """The properties of the tags from which a shape steps back to the record."""
         for shape in shapes:
             for name in graph.terms(shape, _BY_CLASS):
-                self._start(shape, name if name in FIELD_CLASSES else _RECORD, TYPE)
+                if name in FIELD_CLASSES or name in classes:
+                    self._start(shape, name if name in FIELD_CLASSES else _RECORD, TYPE)
             for predicate in graph.terms(shape, _BY_SUBJECT):
                 self._start(shape, _ANY_FIELD, predicate)
             for predicate in graph.terms(shape, _BY_OBJECT):
