@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple, cast
+from typing import NamedTuple
 
 from gnd2rdf.errors import InputError
 from gnd2rdf.readers import encoding
@@ -16,7 +16,7 @@ from gnd2rdf.record import Position, Problem, Record
 
 _DOCUMENT = re.compile(r"(?i)(?:read_?me|lies_?mich)(?:\.txt)?|.*\.(?:md|rst)")
 _COMPANION = re.compile(
-    rf"{_DOCUMENT.pattern}|.*\.(?:md5|sha\d*|sig|asc|log)"
+    rf"{_DOCUMENT.pattern}|.*\.(?:md5|sha\d*|sig|asc|log)|(?:index|report)\.html"
     r"|(?:readme|licen[cs]e|copying|changelog|sources|manifest|checksums?|(?:md5|sha\d*)sums?)\b.*"
 )
 # These say where they end, so that one with no records is an answer and no mistake.
@@ -70,7 +70,7 @@ def _cut(content: Content) -> Iterator[Entry]:
     if content.notation == "rdf":
         from gnd2rdf.readers.rdf import read_rdf
 
-        return read_rdf(cast(BinaryIO, content.stream.as_file()), content.name)
+        return read_rdf(content.stream, content.name)
     return READERS[content.notation].cut(content.stream, content.name, content.skipped)
 
 

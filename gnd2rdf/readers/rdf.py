@@ -1,13 +1,14 @@
 """Records back from the record layer that `convert --layers all` wrote."""
 
-import io
 import re
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING
 
 from gnd2rdf.mapping.field_text import from_text
+from gnd2rdf.readers.batch import Unreadable
+from gnd2rdf.readers.stream import Stream
 from gnd2rdf.record import NOWHERE, Dialect, Position, Problem, Record
 from gnd2rdf.terms import PREFIXES
 
@@ -62,27 +63,17 @@ def rdf_format(head: bytes) -> "RdfFormat":
     return RdfFormat.N_QUADS if _QUAD.search(start) else RdfFormat.TURTLE
 
 
-class _Rewound(io.RawIOBase):
-    def __init__(self, head: bytes, rest: BinaryIO) -> None:
-        self._head, self._rest = io.BytesIO(head), rest
-
-    def read(self, size: int = -1) -> bytes:
-        return self._head.read(size) or self._rest.read(size)
-
-
-def read_rdf(stream: BinaryIO, file: str) -> Iterator[Record | Problem]:
+def read_rdf(stream: Stream, file: str) -> Iterator[Record | Problem]:
     """The statements may come in any order, so they wait on disk until all are read."""
-    head = stream.read(65536).removeprefix(b"\xef\xbb\xbf")
     with closing(sqlite3.connect("")) as waiting:
         waiting.execute("CREATE TABLE said (revision, subject, predicate, object)")
+        broken = None
         try:
-            waiting.executemany("INSERT INTO said VALUES (?, ?, ?, ?)", _rows(head, stream))
+            waiting.executemany("INSERT INTO said VALUES (?, ?, ?, ?)", _rows(stream))
         except SyntaxError as error:
-            place = Position(file, line=error.lineno)
-            yield Problem("damaged", place, f"not valid RDF: {error.msg}")
-            return
+            broken = Unreadable(f"not valid RDF: {error.msg}", error.lineno)
         waiting.execute("CREATE INDEX by_subject ON said (subject)")
-        found = False
+        (last,) = waiting.execute("SELECT max(revision) FROM said").fetchone()
         records = waiting.execute(
             "SELECT revision, subject, (SELECT count(*) FROM said AS twin"
             " WHERE twin.subject = said.subject AND twin.predicate = ?1)"
@@ -90,20 +81,24 @@ def read_rdf(stream: BinaryIO, file: str) -> Iterator[Record | Problem]:
             [_TYPE],
         )
         for revision, iri, revisions in records:
-            found = True
-            yield _recover(
-                waiting, iri, revision if revisions > 1 else None, Position(file, revision)
-            )
-        if not found:
-            reason = "this RDF has no record layer; write it with `convert --layers all`"
-            yield Problem("damaged", Position(file), reason)
+            # The last record before a break may lack anything, and is reported with the break.
+            if revision < last or not (broken or stream.fault):
+                yield _recover(
+                    waiting, iri, revision if revisions > 1 else None, Position(file, revision)
+                )
+    if broken:
+        raise broken
+    if not (last or stream.fault):
+        reason = "this RDF has no record layer; write it with `convert --layers all`"
+        yield Problem("damaged", Position(file), reason)
 
 
-def _rows(head: bytes, rest: BinaryIO) -> Iterator[tuple[int, str, str, str]]:
+def _rows(stream: Stream) -> Iterator[tuple[int, str, str, str]]:
     from pyoxigraph import parse
 
     revision = 0
-    for quad in parse(_Rewound(head, rest), rdf_format(head)):  # type: ignore[arg-type]
+    syntax = rdf_format(stream.head())
+    for quad in parse(stream.as_file(), syntax):
         predicate = quad.predicate.value
         if predicate in _NEEDED or predicate == _TYPE or predicate.startswith(_TAG):
             subject, value = (getattr(node, "value", "") for node in (quad.subject, quad.object))
@@ -114,7 +109,7 @@ def _rows(head: bytes, rest: BinaryIO) -> Iterator[tuple[int, str, str, str]]:
 
 def _recover(
     waiting: sqlite3.Connection, iri: str, revision: int | None, position: Position
-) -> Record:
+) -> Record | Problem:
     """Two revisions of a number share their IRIs; only their place in the file parts them."""
 
     def pairs(subject: str) -> Pairs:
@@ -124,4 +119,9 @@ def _recover(
             [subject, revision],
         ).fetchall()
 
-    return record_from(pairs(iri), pairs, position)
+    said = list(pairs(iri))
+    fields = {node: pairs(node) for predicate, node in said if predicate.startswith(_TAG)}
+    for predicate, node in said:
+        if predicate.startswith(_TAG) and not (fields[node] or predicate.startswith(_TAG + "00")):
+            return Problem("damaged", position, f"the file says nothing of the field {node}")
+    return record_from(said, fields.__getitem__, position)

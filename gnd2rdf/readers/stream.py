@@ -88,8 +88,11 @@ class Stream:
 
         return Stream(read, self)
 
-    def split(self, end: bytes) -> Iterator[tuple[int, bytes | None]]:
-        """The offset and bytes of each stretch, with its end byte. None if it is too large."""
+    def split(self, end: bytes) -> Iterator[tuple[int, bytes]]:
+        """The offset and bytes of each stretch, with its end byte.
+
+        One that is too large is cut short, a little beyond the limit.
+        """
         held: list[bytes] = []
         offset = size = 0
         while block := self.take():
@@ -99,14 +102,14 @@ class Stream:
                 if held:
                     part = b"".join((*held, part))
                     held.clear()
-                yield offset, part + end if size <= RECORD_LIMIT else None
+                yield offset, part + end
                 offset += size
                 size = 0
+            if size <= RECORD_LIMIT:
+                held.append(rest)
             size += len(rest)
             if size > SEARCH_LIMIT:
                 raise Unreadable(TOO_LARGE)
-            if size <= RECORD_LIMIT:
-                held.append(rest)
         if size > RECORD_LIMIT:
             raise Unreadable(TOO_LARGE)
         if size:
@@ -117,8 +120,7 @@ class Stream:
         head = self.head()
         end = b"\r" if b"\r" in head and b"\n" not in head else b"\n"
         for number, (_, line) in enumerate(self.split(end), 1):
-            # An oversized line is passed on as one, for its record to be refused.
-            yield number, b"?" * (RECORD_LIMIT + 1) if line is None else line.rstrip(b"\r\n")
+            yield number, line.rstrip(b"\r\n")
 
 
 class Spool:

@@ -238,6 +238,12 @@ def test_a_record_over_10_mb_is_refused_and_the_run_goes_on(form):
     assert headings(items) == [ALL[0], ALL[2]]
 
 
+def test_an_oversized_first_field_still_opens_its_record():
+    items = read(f"110 $k Chor\n\n110 $k {'R' * 11_000_000}\n\n110 $k Verein\n410 $k V\n")
+    assert [(each.kind, each.position.number) for each in problems(items)] == [("damaged", 2)]
+    assert [len(record.fields) for record in items[::2]] == [1, 2]
+
+
 class Endless(io.RawIOBase):
     def __init__(self, start):
         self.start = start

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 from operator import itemgetter
 
-from gnd2rdf.readers.batch import TOO_LARGE, Entry, Reading, Unreadable, excerpt
+from gnd2rdf.readers.batch import RECORD_LIMIT, TOO_LARGE, Entry, Reading, Unreadable, excerpt
 from gnd2rdf.readers.encoding import bad_bytes, decode, is_mostly_utf8
 from gnd2rdf.readers.marc.fields import control_field, require_authority
 from gnd2rdf.readers.stream import Stream
@@ -24,7 +24,7 @@ def cut(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
     number = 0
     for offset, data in stream.split(b"\x1d"):
         offset += skipped
-        if data is None:
+        if len(data) > RECORD_LIMIT:
             number += 1
             yield Problem("damaged", Position(file, number, None, offset), TOO_LARGE)
         elif data[:5] == b"%05d" % len(data):

@@ -54,7 +54,7 @@ def _cut_normalised(stream: Stream, file: str, skipped: int, end: bytes) -> Iter
     number = 0
     for count, (offset, data) in enumerate(stream.split(end), 1):
         line = None if end == b"\x1d" else count
-        if data is None:
+        if len(data) > RECORD_LIMIT:
             number += 1
             yield Problem("damaged", Position(file, number, line, offset + skipped), TOO_LARGE)
         elif b"\x1f" in data:

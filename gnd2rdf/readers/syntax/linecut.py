@@ -58,7 +58,7 @@ class Block:
     def join(self, other: "Block") -> None:
         if self._grow(other.size, other.count):
             self.lines += [b""] * (other.line - self.line - len(self.lines)) + other.lines
-            self.tags += other.tags
+        self.tags += other.tags
         self.heading |= other.heading
 
     def _grow(self, size: int, count: int) -> bool:
@@ -78,7 +78,7 @@ def _blocks(stream: Stream, layout: Layout) -> Iterator[Block | Remark]:
     in_record = False
     blank = 0
     for number, line in stream.lines():
-        text = tidy(preview(line[:400]))
+        text = tidy(preview(line[:400])) or tidy(preview(line.lstrip()[:400]))
         if not text:
             blank += 1
             if blank > _LINE_LIMIT:
@@ -106,7 +106,7 @@ def _blocks(stream: Stream, layout: Layout) -> Iterator[Block | Remark]:
             block = Block(number)
             in_record = True
         block.add(line)
-        if tag and block.size <= RECORD_LIMIT:
+        if tag:
             block.tags.append(tag)
             block.heading |= layout.is_heading(tag)
     if block:
