@@ -9,11 +9,11 @@ from datetime import datetime
 from gnd2rdf.errors import OptionError, ServiceError
 from gnd2rdf.pipeline import Run
 from gnd2rdf.services import addresses
-from gnd2rdf.services.checkpoints import Source, resume
+from gnd2rdf.services.checkpoints import Source, resume, saved
 from gnd2rdf.services.harvest import Harvest
 from gnd2rdf.services.http import Client, Fault, Patience
 from gnd2rdf.services.oai import Repository
-from gnd2rdf.services.progress import Gap
+from gnd2rdf.services.progress import Gap, Progress
 from gnd2rdf.services.receiving import StoreReceiver
 from gnd2rdf.services.telling import notice
 from gnd2rdf.services.times import stamp, start_time
@@ -76,16 +76,22 @@ def update(
         except ServiceError as error:
             receiver.commit()
             cause = f"{client.address}: {error}" if isinstance(error, Fault) else str(error)
-            raise ServiceError(
-                f"{cause}\nThe checkpoint is {stamp(progress.checkpoint)}, and no change after it "
-                "is lost; run the command again later"
-            ) from None
+            raise ServiceError(f"{cause}\n{_way_on(saved(opened).get(source), progress)}") from None
         receiver.commit()
     nothing_came = not (run.summary.read or receiver.bare_deletions)
     if nothing_came and set_name not in (addresses.ALL_AUTHORITIES, *_SUBSETS.values()):
         # To a set that it does not have, a service answers as if nothing had changed.
         notice(run, f"no changes: is {set_name} spelled right? DNB has {_known_sets()}")
     return Updated(run.summary, receiver.counts, start, progress.checkpoint, progress.gaps)
+
+
+def _way_on(stored: Progress | None, reached: Progress) -> str:
+    if stored is None or stored.checkpoint != reached.checkpoint:
+        return "Nothing has arrived, and nothing was stored; run the same command again later"
+    return (
+        f"The checkpoint is {stamp(stored.checkpoint)}, and no change after it is lost; "
+        "run the command again later"
+    )
 
 
 def _known_sets() -> str:

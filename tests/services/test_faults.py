@@ -249,6 +249,13 @@ def test_a_service_that_is_down_fails_soon_and_moves_nothing(
     assert sum(pauses) <= 16
 
 
+def test_a_first_update_that_gets_nothing_names_no_checkpoint(harvest, dnb, store):
+    dnb.fault = lambda *_: OUTAGES["403"]
+    with pytest.raises(ServiceError, match="nothing was stored; run the same command again"):
+        harvest(since=START)
+    assert not store.exists()
+
+
 def test_an_outage_in_the_middle_of_halving_keeps_the_finished_windows(
     harvest, dnb, store, changes
 ):
