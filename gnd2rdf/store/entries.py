@@ -1,5 +1,6 @@
 """A record as it goes into a store: its Turtle, made in a worker."""
 
+from dataclasses import replace
 from hashlib import blake2b
 from typing import NamedTuple
 
@@ -25,9 +26,15 @@ class Entry(NamedTuple):
 
 
 def make_entries(checks: Checks | None, descriptions: list[Description]) -> list[Entry]:
+    descriptions = list(map(_as_marc, descriptions))
     found = judge(checks, descriptions) if checks else [[] for _ in descriptions]
     lang = checks.lang if checks else ""
     return [_entry(*each, lang) for each in zip(descriptions, found, strict=True)]
+
+
+def _as_marc(description: Description) -> Description:
+    """A store shows its fields in MARC, so its findings must name MARC's tags and codes."""
+    return replace(description, source=replace(description.source, notation="marc", written=None))
 
 
 def _entry(description: Description, findings: list[Finding], lang: str) -> Entry:

@@ -107,7 +107,7 @@ def test_the_w3c_report_joins_the_data_and_agrees_with_stock_pyshacl(run, record
         initNs=dict(data.namespaces()),
     )
     assert [tuple(map(str, row)) for row in joined] == [
-        ("Kammerchor Ückeritz", "Камерный хор", "$U Cyrl")
+        ("Kammerchor Ückeritz", "Камерный хор", "$U Cyrl $L …")
     ]
 
     def results(graph):

@@ -219,3 +219,9 @@ def test_a_failure_amid_a_bulk_load_changes_nothing(tmp_path, monkeypatch, failu
     with pytest.raises(type(failure)):
         fill(tmp_path, records())
     assert contents(tmp_path) == before
+
+
+def test_stored_findings_speak_marc_whatever_the_input_was(tmp_path):
+    fill(tmp_path / "store", [b"110 $k Chor\n410 $k Chor $h Aue $h Wien\n"])
+    query = 'SELECT ?text { [] g2r:ruleId "subfields-adjacent" ; g2r:suggestion ?text }'
+    assert ask(tmp_path / "store", query) == [("$g Aue : Wien",)]
