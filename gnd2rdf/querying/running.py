@@ -104,7 +104,7 @@ def _graph(
     if store is not None:
         opened = open_store(store)
     elif prepared.needs_findings:
-        opened = temporary_store(run, sources)
+        opened = temporary_store(run, sources, trust_reports=True)
     else:
         opened = temporary_store(run, sources, None)
     with opened:

@@ -23,6 +23,10 @@ from gnd2rdf.store.folder import failing_as
 from gnd2rdf.store.reading import Store
 
 _RECORD_CLASS = re.compile(rb"[:#](?:Gnd|Marc21)Record\b")
+_NOTICE = (
+    "RDF without a record layer: it is taken as it is. Fields, findings and the library's queries "
+    "need the records, or `convert --layers all`"
+)
 
 
 def load_plain_rdf(
@@ -108,8 +112,7 @@ def _load(run: Run, content: Content, store: Store) -> None:
         raise InputError(f"{Position(content.name, line=error.lineno)}: {reason}") from None
     if content.stream.fault:
         _report(run, Problem("damaged", Position(content.name), content.stream.fault))
-    notice = "RDF without a record layer: it is taken as it is, with no fields and no findings"
-    _report(run, Problem("notice", Position(content.name), notice))
+    _report(run, Problem("notice", Position(content.name), _NOTICE))
 
 
 def _report(run: Run, problem: Problem) -> None:

@@ -13,7 +13,7 @@ from gnd2rdf.readers import Source
 from gnd2rdf.store.folder import WORK, Manifest, failing_as, new_snapshot_name
 from gnd2rdf.store.loading import DEFAULT_CHECKS, load
 from gnd2rdf.store.plain_rdf import load_plain_rdf
-from gnd2rdf.store.reading import Store
+from gnd2rdf.store.reading import Store, node
 from gnd2rdf.store.writing import WritableStore
 from gnd2rdf.validation.checks import Checks
 
@@ -24,9 +24,16 @@ class _TemporaryStore(WritableStore):
 
 
 def temporary_store(
-    run: Run, sources: Iterable[Source], checks: Checks | None = DEFAULT_CHECKS
+    run: Run,
+    sources: Iterable[Source],
+    checks: Checks | None = DEFAULT_CHECKS,
+    *,
+    trust_reports: bool = False,
 ) -> Store:
-    """With findings unless `checks` is None. Closing it, as `with` does, removes it."""
+    """With findings unless `checks` is None. Closing it, as `with` does, removes it.
+
+    With `trust_reports`, a SHACL report among the sources gives the findings instead.
+    """
     folder = Path(tempfile.mkdtemp(prefix="gnd2rdf-"))
     manifest = Manifest(run.settings.base_iri, new_snapshot_name())
     with failing_as("open", folder):
@@ -34,7 +41,10 @@ def temporary_store(
     store._resources.callback(shutil.rmtree, folder, ignore_errors=True)
     try:
         with ExitStack() as spools:
-            load(run, load_plain_rdf(run, sources, store, spools), store, checks)
+            records = load_plain_rdf(run, sources, store, spools)
+            if trust_reports and store.subjects(node("rdf:type"), node("sh:ValidationReport")):
+                checks = None
+            load(run, records, store, checks)
     except BaseException:
         store.close()
         raise

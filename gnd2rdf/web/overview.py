@@ -35,7 +35,8 @@ def home(request: Request, view: View) -> Response:
         raise Refusal(400, f"There is no type {kind!r}; use {', '.join(KINDS)}.")
     shared = {"text": text, "kind": kind, "index": view.index, "behind": view.behind}
     if not text:
-        return page("home", rules=stored_rules(), **shared)
+        checked = bool(list(view.graph.select("?record", "?record g2r:id ?id", "LIMIT 1")))
+        return page("home", rules=stored_rules(), checked=checked, **shared)
     number = page_number(request)
     if number > _LAST_PAGE:
         raise Refusal(404, f"A search shows {_LAST_PAGE} pages at most; add a word to it.")

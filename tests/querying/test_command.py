@@ -44,6 +44,15 @@ def test_our_own_rdf_gives_the_same_answers(tmp_path):
         )
 
 
+def test_a_report_among_the_inputs_gives_the_findings(run, tmp_path):
+    run("validate", EXAMPLES, "--min-level", "error", "-o", tmp_path / "report.ttl")
+    levels = (
+        "SELECT ?level (COUNT(*) AS ?n) { [] g2r:level ?level } GROUP BY ?level ORDER BY ?level"
+    )
+    errors, _warnings = rows(gnd2rdf.query(levels, EXAMPLES))
+    assert rows(gnd2rdf.query(levels, [EXAMPLES, tmp_path / "report.ttl"])) == [errors]
+
+
 def test_a_damaged_record_is_status_1(run, tmp_path):
     (tmp_path / "good.txt").write_text(body(1, "Amt"))
     (tmp_path / "bad.pdf").write_bytes(b"%PDF-1.4")

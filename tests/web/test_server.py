@@ -5,9 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import gnd2rdf
 from gnd2rdf.pipeline import Run
 from gnd2rdf.store import load_into
 from gnd2rdf.web.site import open_site
+from tests.store.helpers import body
 from tests.web.helpers import (
     ENDLESS,
     eventually,
@@ -17,6 +19,7 @@ from tests.web.helpers import (
     number,
     record,
     serving,
+    texts,
 )
 
 
@@ -148,3 +151,14 @@ def test_every_page_of_the_real_corpus_renders(reference, tmp_path):
             expected = {"merged": 301, "deleted": 410}.get(row["status"]["value"], 200)
             path = "/gnd/" + row["id"]["value"].replace("%", "%25")
             assert server.get(path).status_code == expected
+
+
+@pytest.mark.parametrize(
+    ("layers", "said"), [("entity", "Nothing was checked"), ("all", "no errors")]
+)
+def test_no_findings_is_not_taken_for_no_faults(tmp_path, layers, said):
+    gnd2rdf.convert(
+        [body(1, "Verein", 2020, ("670", "  $aHomepage"))], tmp_path / "data.ttl", layers=layers
+    )
+    with serving(tmp_path, tmp_path / "data.ttl") as running:
+        assert said in texts(running.page("/"), "//*[@id='findings']")[0]
