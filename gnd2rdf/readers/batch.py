@@ -11,7 +11,7 @@ TOO_LARGE = "a record over 10 MB is refused"
 TOO_DEEP = f"nesting over {NESTING_LIMIT} levels is refused"
 
 _RECORD_NOTICES = 100
-_BATCH_RECORDS = 500
+_BATCH_RECORDS = 1000
 _BATCH_BYTES = 4_000_000
 
 Piece = tuple[int, int | None, int | None, bytes]

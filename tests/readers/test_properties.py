@@ -151,8 +151,8 @@ class Trickle(io.RawIOBase):
 
 @pytest.mark.parametrize("form", WRITERS)
 def test_batches_do_not_depend_on_read_sizes(form):
-    data = write(form, CLUBS * 250).encode()
+    data = write(form, CLUBS * 350).encode()
     whole = list(cut([data], ReadOptions()))
-    assert [len(batch.entries) for batch in whole] == [500, 250]
+    assert [len(batch.entries) for batch in whole] == [1000, 50]
     for size in (7, 4093):
         assert list(cut([Trickle(data, size)], ReadOptions())) == whole

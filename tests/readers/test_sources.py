@@ -90,7 +90,7 @@ def test_a_bibliographic_pymarc_record_is_skipped():
 
 def test_an_endless_supply_of_records_is_not_read_ahead():
     supply = itertools.repeat(Record([("001", "1")]))
-    assert len(next(cut(supply, ReadOptions())).entries) == 500
+    assert len(next(cut(supply, ReadOptions())).entries) == 1000
 
 
 def test_what_is_no_source_or_no_notation_is_refused():
