@@ -1,10 +1,9 @@
 """Run a query on inputs, a store or a server."""
 
 import os
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import pyoxigraph
 
@@ -19,14 +18,13 @@ from gnd2rdf.querying.tokens import tokenise
 from gnd2rdf.readers import Source
 from gnd2rdf.store import open_store, temporary_store
 from gnd2rdf.store.endpoint import Endpoint
+from gnd2rdf.store.threads import aside
 from gnd2rdf.terms import PREFIXES
 
 if TYPE_CHECKING:
     from rdflib.query import Result
 
 Path = str | os.PathLike[str]
-Value = TypeVar("Value")
-_STACK_BYTES = 512 * 1024 * 1024
 
 
 def execute(prepared: Prepared, graph: pyoxigraph.Store | Endpoint) -> Results:
@@ -53,7 +51,7 @@ def write_answer(
     if query == "-" and "-" in sources:
         raise OptionError("standard input cannot give both the query and the records")
     found = find_query(query)
-    prepared = _aside(lambda: prepare(found, params, unparsed=endpoint is not None))
+    prepared = aside(lambda: prepare(found, params, unparsed=endpoint is not None))
     gives_graph = prepared.form in ("CONSTRUCT", "DESCRIBE")
     suffixes = {name: form.suffixes for name, form in FORMATS.items()}
     chosen = format_of(target, to, suffixes, "ttl" if gives_graph else "table")
@@ -63,7 +61,7 @@ def write_answer(
         open_output(target) as sink,
         _graph(run, found, prepared, sources, store, endpoint) as graph,
     ):
-        _aside(lambda: write_results(execute(prepared, graph), chosen, sink.write, width=width))
+        aside(lambda: write_results(execute(prepared, graph), chosen, sink.write, width=width))
 
 
 def query_result(
@@ -77,9 +75,9 @@ def query_result(
 ) -> "Result":
     """The same for Python."""
     found = find_query(query)
-    prepared = _aside(lambda: prepare(found, params, unparsed=endpoint is not None))
+    prepared = aside(lambda: prepare(found, params, unparsed=endpoint is not None))
     with _graph(run, found, prepared, sources, store, endpoint) as graph:
-        return _aside(lambda: _for_rdflib(execute(prepared, graph), prepared.form))
+        return aside(lambda: _for_rdflib(execute(prepared, graph), prepared.form))
 
 
 @contextmanager
@@ -98,7 +96,7 @@ def _graph(
             yield Endpoint(endpoint)
         except QueryError:
             # A server may know more than SPARQL 1.1, so ours is only the second opinion.
-            _aside(lambda: check_syntax(query.text, tokenise(query.text), allow_service=True))
+            aside(lambda: check_syntax(query.text, tokenise(query.text), allow_service=True))
             raise
         return
     if store is not None:
@@ -109,40 +107,6 @@ def _graph(
         opened = temporary_store(run, sources, None)
     with opened:
         yield opened.graph
-
-
-def _aside(work: Callable[[], Value]) -> Value:
-    """In a thread, so that Ctrl-C is heard while Oxigraph works, and a long query has stack."""
-    values: list[Value] = []
-    errors: list[BaseException] = []
-
-    def keep_outcome() -> None:
-        try:
-            values.append(work())
-        except BaseException as error:
-            errors.append(_without_frames(error))
-
-    usual = threading.stack_size(_STACK_BYTES)
-    try:
-        thread = threading.Thread(target=keep_outcome, daemon=True)
-        thread.start()
-    finally:
-        threading.stack_size(usual)
-    thread.join()
-    if errors:
-        raise errors[0]
-    return values[0]
-
-
-def _without_frames(error: BaseException) -> BaseException:
-    """Oxigraph's results must be freed in their own thread, and a traceback would keep them."""
-    from traceback import clear_frames
-
-    link: BaseException | None = error
-    while link:
-        clear_frames(link.__traceback__)
-        link = link.__context__
-    return error
 
 
 def _for_rdflib(results: Results, form: str) -> "Result":

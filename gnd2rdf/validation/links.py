@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import pyoxigraph
 from pyoxigraph import Literal, NamedNode
 
 from gnd2rdf.mapping import Description
+from gnd2rdf.store.threads import aside
 from gnd2rdf.terms import PREFIXES, TYPE, Node, term
 from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.link_advice import advise
@@ -77,9 +78,15 @@ def _has_link(node: Node) -> bool:
 
 def link_results(checks: Checks, graph: pyoxigraph.Store) -> Iterator[LinkResult]:
     for shape in link_shapes(checks):
-        for row in _solutions(graph, _select(checks.profile, shape.iri)):
-            advice = advise(shape.rule.id, row, graph, checks.lang)
-            yield LinkResult(shape.iri, str(row["this"]), str(row["value"]), *advice)
+        yield from aside(partial(_results_of, shape, checks, graph))
+
+
+def _results_of(shape: Shape, checks: Checks, graph: pyoxigraph.Store) -> list[LinkResult]:
+    results = []
+    for row in _solutions(graph, _select(checks.profile, shape.iri)):
+        advice = advise(shape.rule.id, row, graph, checks.lang)
+        results.append(LinkResult(shape.iri, str(row["this"]), str(row["value"]), *advice))
+    return results
 
 
 def _solutions(graph: pyoxigraph.Store, query: str) -> Iterable[Any]:

@@ -1,5 +1,7 @@
 import csv
 import io
+import subprocess
+import sys
 from functools import cache
 from random import Random
 from unicodedata import normalize
@@ -285,3 +287,21 @@ def test_real_records_give_only_their_one_sided_successions(reference):
     assert [(each.id, each.rule) for each in found] == [
         ("4099197-0", "succession-not-reciprocal")
     ] * 2
+
+
+def test_ctrl_c_is_heard_during_a_long_query():
+    script = """if True:
+        import signal, gnd2rdf
+        from gnd2rdf.validation import links
+
+        def endless(graph, query):
+            signal.setitimer(signal.ITIMER_REAL, 0.2)
+            patterns = " ".join(f"?s{n} ?p{n} ?o{n} ." for n in range(12))
+            return graph.query(f"SELECT (COUNT(*) AS ?n) {{ {patterns} }}")
+
+        links._solutions = endless
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        gnd2rdf.validate(b"110 $k Chor\\n551 $g Aue $4 orta", links=True)
+    """
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert b"KeyboardInterrupt" in done.stderr
