@@ -18,8 +18,8 @@ from gnd2rdf.readers import Source
 from gnd2rdf.record import Dialect, Problem
 from gnd2rdf.services import addresses
 from gnd2rdf.summary import Summary
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import Level
 from gnd2rdf.writers.graph import nodes_of, to_rdflib
 
@@ -144,7 +144,7 @@ def validate(
     **options: Unpack[Options],
 ) -> Report:
     """Check the records, or those of a store, against the rules."""
-    from gnd2rdf.validation.running import find_faults
+    from gnd2rdf.validation.running import find_all
 
     listed = _listed(sources)
     if listed and store is not None:
@@ -160,7 +160,7 @@ def validate(
         lang=lang,
     )
     run = _run(options)
-    findings = [each for record in find_faults(run, checks, listed, store=store) for each in record]
+    findings = [each for record in find_all(run, checks, listed, store=store) for each in record]
     return Report(findings, run.summary, checks)
 
 

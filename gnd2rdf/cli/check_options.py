@@ -7,7 +7,7 @@ import click
 
 from gnd2rdf.cli.shared import Command
 from gnd2rdf.output import refuse_overwriting
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.profiles import PROFILES
 from gnd2rdf.validation.rules import LANGUAGES, LEVELS, Level
 

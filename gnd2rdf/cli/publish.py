@@ -5,7 +5,7 @@ import click
 from gnd2rdf.cli.shared import Terminal, input_options, layers_option
 from gnd2rdf.pipeline import Run
 from gnd2rdf.text import counted
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.profiles import PROFILES
 from gnd2rdf.validation.rules import LANGUAGES
 

@@ -11,10 +11,10 @@ from gnd2rdf.output import refuse_overwriting
 from gnd2rdf.pipeline import Run
 from gnd2rdf.reports import REPORTS, write_report
 from gnd2rdf.reports.words import Words
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.engines import ENGINES
 from gnd2rdf.validation.findings import Finding
-from gnd2rdf.validation.running import find_faults
+from gnd2rdf.validation.options import Checks
+from gnd2rdf.validation.running import find_all
 
 
 @click.command("validate")
@@ -50,7 +50,7 @@ def command(
     if bool(inputs) == (store is not None):
         raise click.UsageError(f"Give INPUT or --store{', not both' if inputs else ''}.")
     refuse_overwriting(output, inputs)
-    records = find_faults(run, checks, inputs, store=store)
+    records = find_all(run, checks, inputs, store=store)
     if output in (None, "-") and sys.stdout.isatty():
         records = _clear_of_progress(records, terminal)
     report = write_report(records, run.summary, checks, output, to)

@@ -7,8 +7,8 @@ from itertools import chain
 from typing import Literal
 from urllib.parse import quote
 
-from gnd2rdf.mapping.current import Current
-from gnd2rdf.mapping.entered import entered_parts
+from gnd2rdf.mapping.derived_subfields import entered_parts
+from gnd2rdf.mapping.normalise import Current
 from gnd2rdf.mapping.numbers import is_well_formed, link_target, number_in_uri
 from gnd2rdf.record import Field, all_values, first_value, is_control
 from gnd2rdf.tables import table

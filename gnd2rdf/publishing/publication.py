@@ -11,18 +11,18 @@ from pathlib import Path
 from gnd2rdf.conversion import check_layers
 from gnd2rdf.errors import InputError, OptionError, OutputError
 from gnd2rdf.pipeline import Run, Settings
-from gnd2rdf.publishing.catalogue import Catalogue
-from gnd2rdf.publishing.drafting import ALWAYS, draft
-from gnd2rdf.publishing.files import Files
+from gnd2rdf.publishing.atomic_folder import NEW, SCRATCH, VOID, replacing
+from gnd2rdf.publishing.batches import ALWAYS, draft
 from gnd2rdf.publishing.metadata import CC0, Metadata, date_of_issue
-from gnd2rdf.publishing.proofs import ON_REQUEST, Proof, make_proofs
-from gnd2rdf.publishing.replacing import NEW, SCRATCH, VOID, replacing
-from gnd2rdf.publishing.waiting import Settled, Tally, WaitingRoom
+from gnd2rdf.publishing.release_files import Files
+from gnd2rdf.publishing.staging import Settled, Tally, WaitingRoom
+from gnd2rdf.publishing.verify import ON_REQUEST, Proof, make_proofs
+from gnd2rdf.publishing.void import Catalogue
 from gnd2rdf.readers import Source
 from gnd2rdf.reports import open_report
 from gnd2rdf.store import open_store
 from gnd2rdf.summary import Summary
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import Level
 from gnd2rdf.workers import map_in_order
 
@@ -43,7 +43,7 @@ class Release:
 
 
 @dataclass(frozen=True)
-class _Wishes:
+class _Options:
     layers: str
     also: tuple[str, ...]
     only_valid: bool
@@ -72,7 +72,7 @@ def publish(
         raise OptionError("a release is a folder; name one with -o")
     if checks and checks.links:
         raise OptionError("a release judges each record alone; `validate --links` checks links")
-    wishes = _Wishes(
+    options = _Options(
         layers,
         _on_request(set(formats)),
         only_valid,
@@ -80,7 +80,7 @@ def publish(
         metadata or Metadata(),
         date_of_issue(),
     )
-    run.settings = wishes.checks.settings_for(run.settings)
+    run.settings = options.checks.settings_for(run.settings)
     with ExitStack() as stack:
         if store is not None:
             opened = stack.enter_context(open_store(store))
@@ -89,10 +89,10 @@ def publish(
         try:
             with replacing(Path(output)) as workshop, ExitStack() as files:
                 room = files.enter_context(closing(WaitingRoom(workshop / SCRATCH)))
-                job = partial(draft, wishes.checks, layers, only_valid)
+                job = partial(draft, options.checks, layers, only_valid)
                 for each in run.map(job, sources, rdf=True):
                     room.add(each)
-                return _assemble(run, wishes, room, Files(workshop / NEW, files))
+                return _assemble(run, options, room, Files(workshop / NEW, files))
         except (OSError, sqlite3.OperationalError) as error:
             reason = getattr(error, "strerror", None) or error
             raise OutputError(f"cannot publish to {os.fspath(output)}: {reason}") from error
@@ -104,12 +104,14 @@ def _on_request(formats: set[str]) -> tuple[str, ...]:
     return tuple(to for to in ON_REQUEST if to in formats)
 
 
-def _assemble(run: Run, wishes: _Wishes, room: WaitingRoom, files: Files) -> Release:
-    tally, checks = room.tally(), wishes.checks
+def _assemble(run: Run, options: _Options, room: WaitingRoom, files: Files) -> Release:
+    tally, checks = room.tally(), options.checks
     if not tally.newest:
         raise InputError("the input holds no records; nothing was published")
     reports = [open_report(to, files.create(f"report.{to}").sink, checks) for to in ("ttl", "html")]
-    held_back = wishes.only_valid and open_report("csv", files.create("held-back.csv").sink, checks)
+    held_back = options.only_valid and open_report(
+        "csv", files.create("held-back.csv").sink, checks
+    )
 
     def reported() -> Iterator[Settled]:
         for batch, findings in room.settled():
@@ -120,7 +122,7 @@ def _assemble(run: Run, wishes: _Wishes, room: WaitingRoom, files: Files) -> Rel
                     held_back.add([each for each in found if each.level == "error"])
             yield batch
 
-    for proofs in _proofs(run.settings, wishes, reported(), run.summary.records):
+    for proofs in _proofs(run.settings, options, reported(), run.summary.records):
         for proof in proofs:
             files.append(proof)
     for report in [*reports, held_back] if held_back else reports:
@@ -128,16 +130,16 @@ def _assemble(run: Run, wishes: _Wishes, room: WaitingRoom, files: Files) -> Rel
     files.create("shapes.ttl").sink.write(checks.turtle())
 
     # The GND is CC0; of other records only their publisher can tell.
-    licence = wishes.metadata.license or (CC0 if tally.all_numbered else "")
+    licence = options.metadata.license or (CC0 if tally.all_numbered else "")
     catalogue = Catalogue(
-        replace(wishes.metadata, license=licence),
+        replace(options.metadata, license=licence),
         files.finish_dumps(),
-        wishes.layers,
-        wishes.issued,
+        options.layers,
+        options.issued,
         tally.last_change,
         tally.all_numbered,
         reports[0].levels,
-        tally.held_back if wishes.only_valid else None,
+        tally.held_back if options.only_valid else None,
     )
     files.create(VOID).sink.write(catalogue.void())
     files.create("index.html").sink.write(catalogue.index())
@@ -152,9 +154,9 @@ def _assemble(run: Run, wishes: _Wishes, room: WaitingRoom, files: Files) -> Rel
 
 
 def _proofs(
-    settings: Settings, wishes: _Wishes, batches: Iterator[Settled], records: int
+    settings: Settings, options: _Options, batches: Iterator[Settled], records: int
 ) -> Iterator[list[Proof]]:
-    job = partial(make_proofs, settings.base_iri, wishes.layers, wishes.also)
+    job = partial(make_proofs, settings.base_iri, options.layers, options.also)
     if settings.scheduler or (settings.jobs > 1 and records > _RECORDS_WITHOUT_WORKERS):
         return map_in_order(job, batches, settings.jobs, settings.scheduler)
     return map(job, batches)

@@ -12,8 +12,8 @@ from gnd2rdf.reports.spreadsheet import CsvWriter
 from gnd2rdf.reports.text import TextWriter
 from gnd2rdf.reports.writer import ReportWriter
 from gnd2rdf.summary import Summary
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
+from gnd2rdf.validation.options import Checks
 
 __all__ = ["REPORTS", "ReportWriter", "open_report", "result_statements", "write_report"]
 

@@ -8,8 +8,8 @@ from gnd2rdf.mapping.numbers import is_well_formed
 from gnd2rdf.output import Sink
 from gnd2rdf.reports.writer import ReportWriter
 from gnd2rdf.summary import Summary
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
+from gnd2rdf.validation.options import Checks
 
 
 class IdsWriter(ReportWriter):

@@ -13,8 +13,8 @@ from gnd2rdf.reports.writer import ReportWriter, shortened, unchecked
 from gnd2rdf.summary import Summary
 from gnd2rdf.terms import GND
 from gnd2rdf.text import printable
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import LEVELS
 
 FIRST_FINDINGS = 5000

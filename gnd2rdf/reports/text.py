@@ -9,8 +9,8 @@ from gnd2rdf.record import Position
 from gnd2rdf.reports.writer import ReportWriter, unchecked
 from gnd2rdf.summary import Summary
 from gnd2rdf.text import printable
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import LEVELS
 
 _COLOURS = {"error": "31", "warning": "33", "info": "36", "heading": "1"}

@@ -7,7 +7,7 @@ from importlib.resources import files
 from gnd2rdf.record import Position
 from gnd2rdf.summary import Summary
 from gnd2rdf.text import printable
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import Level
 
 

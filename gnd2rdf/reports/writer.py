@@ -10,8 +10,8 @@ from gnd2rdf.output import Sink
 from gnd2rdf.record import Problem
 from gnd2rdf.reports.words import Words
 from gnd2rdf.summary import Summary
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import LEVELS, Level
 
 # Each write to a compressed file is a member of its own, and small members compress badly.

@@ -13,11 +13,11 @@ from gnd2rdf.output import Target, compression_of, open_output
 from gnd2rdf.pipeline import Run
 from gnd2rdf.record import Position, Problem
 from gnd2rdf.services import addresses
-from gnd2rdf.services.answers import marc_in, parse_xml, read_record
-from gnd2rdf.services.http import Client, Fault, Patience, Rejected
+from gnd2rdf.services.http import Client, Fault, Rejected, RetryPolicy
+from gnd2rdf.services.identifiers import GND_NUMBER, Wanted, all_wanted, wanted_in
+from gnd2rdf.services.responses import marc_in, parse_xml, read_record
 from gnd2rdf.services.sru import Hit, Search
 from gnd2rdf.services.telling import notice, report
-from gnd2rdf.services.wanted import GND_NUMBER, Wanted, all_wanted, wanted_in
 from gnd2rdf.summary import Summary
 from gnd2rdf.text import counted
 from gnd2rdf.writers import FORMATS
@@ -58,7 +58,7 @@ def fetch(
     *,
     search: str | None = None,
     url: str = addresses.SRU,
-    patience: Patience | None = None,
+    patience: RetryPolicy | None = None,
 ) -> Fetched:
     """Write the records with these numbers, or else the hits of a CQL search."""
     wanted = all_wanted([numbers] if isinstance(numbers, str) else numbers)
@@ -70,7 +70,7 @@ def fetch(
     with ExitStack() as stack:
 
         def connect(address: str) -> Client:
-            client = Client(address, patience or Patience(), lambda text: notice(run, text))
+            client = Client(address, patience or RetryPolicy(), lambda text: notice(run, text))
             return stack.enter_context(closing(client))
 
         sru = connect(url)

@@ -44,7 +44,7 @@ class Rejected(Fault):
 
 
 @dataclass(frozen=True)
-class Patience:
+class RetryPolicy:
     """Times are in seconds."""
 
     attempts: int = 5
@@ -96,7 +96,7 @@ def plain_address(url: str) -> str:
 class Client:
     """Asks one service, one request at a time."""
 
-    def __init__(self, url: str, patience: Patience, notice: Callable[[str], None]) -> None:
+    def __init__(self, url: str, patience: RetryPolicy, notice: Callable[[str], None]) -> None:
         self.address = plain_address(url)
         self.clock: datetime | None = None
         """The Date header of the latest answer."""

@@ -6,8 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 from gnd2rdf.errors import ServiceError
-from gnd2rdf.services.answers import Element, count_in, marc_in, one_line, parse_xml, text_of
 from gnd2rdf.services.http import Client, Fault, Rejected, TooMuch
+from gnd2rdf.services.responses import Element, count_in, marc_in, one_line, parse_xml, text_of
 from gnd2rdf.services.times import SECOND, parse_time, stamp
 
 _FORMAT = {"metadataPrefix": "MARC21-xml"}

@@ -11,10 +11,10 @@ from gnd2rdf.pipeline import Run
 from gnd2rdf.services import addresses
 from gnd2rdf.services.checkpoints import Source, resume, saved
 from gnd2rdf.services.harvest import Harvest
-from gnd2rdf.services.http import Client, Fault, Patience
+from gnd2rdf.services.http import Client, Fault, RetryPolicy
 from gnd2rdf.services.oai import Repository
 from gnd2rdf.services.progress import Gap, Progress
-from gnd2rdf.services.receiving import StoreReceiver
+from gnd2rdf.services.store_sync import StoreReceiver
 from gnd2rdf.services.telling import notice
 from gnd2rdf.services.times import stamp, start_time
 from gnd2rdf.store import Counts, write_store
@@ -47,7 +47,7 @@ def update(
     since: str | datetime | None = None,
     set_name: str = addresses.ALL_AUTHORITIES,
     url: str = addresses.OAI_PMH,
-    patience: Patience | None = None,
+    patience: RetryPolicy | None = None,
 ) -> Updated:
     """Apply the changes since the checkpoint, or since `since`, which can also begin a store.
 
@@ -57,7 +57,7 @@ def update(
     set_name = _SUBSETS.get(set_name.lower(), set_name)
     if not _SET_SPEC.fullmatch(set_name):
         raise OptionError(f"{set_name!r} is no name of a set; DNB has {_known_sets()}")
-    client = Client(url, patience or Patience(), lambda text: notice(run, text))
+    client = Client(url, patience or RetryPolicy(), lambda text: notice(run, text))
     source = Source(client.address, set_name)
     with closing(client), write_store(store, run.settings.base_iri, create=bool(given)) as opened:
         progress = resume(opened, source, given)

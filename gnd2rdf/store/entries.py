@@ -9,9 +9,9 @@ from gnd2rdf.reports import result_statements
 from gnd2rdf.store.ledger import pack
 from gnd2rdf.store.revisions import Revision, revision_of
 from gnd2rdf.terms import Node
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
-from gnd2rdf.validation.judge import judge
+from gnd2rdf.validation.options import Checks
+from gnd2rdf.validation.record_findings import record_findings
 from gnd2rdf.writers.lines import add_lines
 from gnd2rdf.writers.turtle import add_blocks
 
@@ -27,7 +27,7 @@ class Entry(NamedTuple):
 
 def make_entries(checks: Checks | None, descriptions: list[Description]) -> list[Entry]:
     descriptions = list(map(_as_marc, descriptions))
-    found = judge(checks, descriptions) if checks else [[] for _ in descriptions]
+    found = record_findings(checks, descriptions) if checks else [[] for _ in descriptions]
     lang = checks.lang if checks else ""
     return [_entry(*each, lang) for each in zip(descriptions, found, strict=True)]
 

@@ -18,7 +18,7 @@ from gnd2rdf.store.changes import Change, Destination, Held, plan
 from gnd2rdf.store.entries import Entry, make_entries
 from gnd2rdf.store.revisions import STUBS, supersedes
 from gnd2rdf.store.writing import WritableStore, write_store
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.options import Checks
 
 DEFAULT_CHECKS = Checks()
 

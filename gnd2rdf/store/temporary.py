@@ -15,7 +15,7 @@ from gnd2rdf.store.loading import DEFAULT_CHECKS, load
 from gnd2rdf.store.plain_rdf import load_plain_rdf
 from gnd2rdf.store.reading import Store, node
 from gnd2rdf.store.writing import WritableStore
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.options import Checks
 
 
 class _TemporaryStore(WritableStore):

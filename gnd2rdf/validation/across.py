@@ -17,11 +17,11 @@ from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import Source
 from gnd2rdf.store.revisions import Revision, revision_of, supersedes
 from gnd2rdf.terms import term
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.engines import Result
 from gnd2rdf.validation.findings import Finding, make_findings
-from gnd2rdf.validation.judge import judge
 from gnd2rdf.validation.links import LinkResult, link_graph, link_results
+from gnd2rdf.validation.options import Checks
+from gnd2rdf.validation.record_findings import record_findings
 from gnd2rdf.validation.rules import shape_set
 
 _COMPONENT = term("sh:SPARQLConstraintComponent")
@@ -85,7 +85,9 @@ def _judge(checks: Checks, with_graph: bool, descriptions: list[Description]) ->
             pickle.dumps(findings) if findings else None,
             link_graph(checks.profile, description) if with_graph else b"",
         )
-        for description, findings in zip(descriptions, judge(checks, descriptions), strict=True)
+        for description, findings in zip(
+            descriptions, record_findings(checks, descriptions), strict=True
+        )
     ]
 
 

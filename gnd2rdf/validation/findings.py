@@ -13,8 +13,8 @@ from gnd2rdf.readers.spelling import show_marc
 from gnd2rdf.terms import plain_text
 from gnd2rdf.validation.advice import Case, advise
 from gnd2rdf.validation.engines import Result
+from gnd2rdf.validation.notation import in_notation
 from gnd2rdf.validation.rules import Level, Shape
-from gnd2rdf.validation.wording import in_notation
 
 _TAG_IN_PATH = re.compile(r"marc#tag-(\w+)>")
 

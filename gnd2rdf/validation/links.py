@@ -11,9 +11,9 @@ from pyoxigraph import Literal, NamedNode
 from gnd2rdf.mapping import Description
 from gnd2rdf.store.threads import aside
 from gnd2rdf.terms import PREFIXES, TYPE, Node, term
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.link_advice import advise
 from gnd2rdf.validation.loops import components
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import Shape, shape_set
 from gnd2rdf.writers.lines import add_lines
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 from gnd2rdf.errors import OptionError
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import Source
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
-from gnd2rdf.validation.judge import judge
+from gnd2rdf.validation.options import Checks
+from gnd2rdf.validation.record_findings import record_findings
 
 if TYPE_CHECKING:
     import pyoxigraph
 
 
-def find_faults(
+def find_all(
     run: Run,
     checks: Checks,
     sources: Iterable[Source] = (),
@@ -48,5 +48,5 @@ def _faults(
         if link_shapes(checks):
             yield from faults_across(run, checks, sources, graph)
             return
-    for batch in run.map(partial(judge, checks), sources, rdf=True):
+    for batch in run.map(partial(record_findings, checks), sources, rdf=True):
         yield from filter(None, batch)

@@ -11,8 +11,8 @@ from gnd2rdf.mapping import describe
 from gnd2rdf.mapping.field_text import from_text, to_text
 from gnd2rdf.record import Record, join_body
 from gnd2rdf.terms import PREFIXES
-from gnd2rdf.validation.checks import Checks
-from gnd2rdf.validation.judge import judge
+from gnd2rdf.validation.options import Checks
+from gnd2rdf.validation.record_findings import record_findings
 from gnd2rdf.writers import FORMATS, document
 from tests.mapping.helpers import NUMBER, turtle
 
@@ -123,5 +123,5 @@ def test_any_record_gives_strictly_valid_rdf_and_can_be_judged(dialect, fields):
         assert all(triple.object.value for triple in triples)
         counts.add(len(triples))
     assert len(counts) == 1
-    for finding in judge(Checks(min_level="info"), [description])[0]:
+    for finding in record_findings(Checks(min_level="info"), [description])[0]:
         assert finding.message

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from gnd2rdf.reports import write_report
 from gnd2rdf.summary import Summary
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding, ShaclTerms
+from gnd2rdf.validation.options import Checks
 
 # Invented records with made-up numbers: two errors and a warning, one error, nothing.
 CHOIR = """\

@@ -6,8 +6,8 @@ from rdflib import Graph
 
 from gnd2rdf.cli import rules, validate
 from gnd2rdf.querying.catalogue import library
-from gnd2rdf.reports.rule_reference import COMMAND, rule_reference
-from gnd2rdf.reports.rulebook import all_rules
+from gnd2rdf.rule_docs.explanations import all_rules
+from gnd2rdf.rule_docs.reference import COMMAND, rule_reference
 
 DOCS = Path(__file__).parents[2] / "docs"
 VALIDATION = (DOCS / "validation.md").read_text(encoding="utf-8")

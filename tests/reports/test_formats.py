@@ -13,7 +13,7 @@ from gnd2rdf.errors import OptionError
 from gnd2rdf.record import Position, Problem
 from gnd2rdf.reports import REPORTS, write_report
 from gnd2rdf.summary import Summary
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.options import Checks
 from tests.reports.helpers import AWKWARD, FINDING, awkward_finding, finding, report
 
 WARNING = finding(rule="variant-duplicate", level="warning", suggestion="", line=19)

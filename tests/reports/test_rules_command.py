@@ -6,8 +6,8 @@ from pyoxigraph import RdfFormat, Store
 
 from gnd2rdf.cli.rules import command
 from gnd2rdf.errors import OptionError
-from gnd2rdf.reports.rulebook import all_rules, explanation
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.rule_docs.explanations import all_rules, explanation
+from gnd2rdf.validation.options import Checks
 
 
 def rules(*arguments):

@@ -1,7 +1,7 @@
 import pytest
 
 from gnd2rdf.pipeline import Run
-from gnd2rdf.services.http import Patience
+from gnd2rdf.services.http import RetryPolicy
 from gnd2rdf.services.updating import update
 from tests.services.server import Dnb
 
@@ -22,7 +22,7 @@ def pauses():
 @pytest.fixture
 def patience(pauses):
     """The default bounds, with the pauses noted in place of slept."""
-    return Patience(sleep=pauses.append)
+    return RetryPolicy(sleep=pauses.append)
 
 
 @pytest.fixture

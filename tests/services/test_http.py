@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 
 from gnd2rdf.errors import OptionError, ServiceError
-from gnd2rdf.services.answers import parse_xml
 from gnd2rdf.services.http import Client, Rejected, Stalled, TooMuch, plain_address
+from gnd2rdf.services.responses import parse_xml
 from tests.services.server import Reply, error_page
 
 FINE = Reply(body="<fine/>")

@@ -9,7 +9,7 @@ from gnd2rdf.mapping import describe
 from gnd2rdf.pipeline import Run
 from gnd2rdf.store import temporary_store
 from gnd2rdf.terms import PREFIXES
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.writers import FORMATS, document
 from tests.store.helpers import as_file, body, faulty
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from gnd2rdf.readers.batch import Reading
 from gnd2rdf.readers.concordance import NAME_TAG, FieldRow, marc_code, row_for, rows_by_tag
-from gnd2rdf.readers.export import Export, Parts, coded_value
 from gnd2rdf.readers.marc.fields import blanks, require_authority
+from gnd2rdf.readers.marc_builder import Export, Parts, coded_value
 from gnd2rdf.readers.syntax.typed import TypedField, typed_fields
 from gnd2rdf.record import Record, is_control
 

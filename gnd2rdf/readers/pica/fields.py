@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from gnd2rdf.readers.batch import Unreadable, excerpt
-from gnd2rdf.readers.export import Parts
+from gnd2rdf.readers.marc_builder import Parts
 from gnd2rdf.readers.syntax.lines import Line
 
 TAG = r"[012]\d\d[A-Z@](?:/\d{2,3})?"

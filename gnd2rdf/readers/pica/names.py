@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from gnd2rdf.readers.concordance import FieldRow, marc_code, to_marc
-from gnd2rdf.readers.export import Parts, coded_value
+from gnd2rdf.readers.marc_builder import Parts, coded_value
 from gnd2rdf.record import NONSORT_END, NONSORT_START
 
 _NONSORT = re.compile(r"([^@]*?[^@\s])(\s+|(?<=[^\w\s]))@(?=\S)")

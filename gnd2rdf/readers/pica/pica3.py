@@ -6,7 +6,7 @@ from functools import partial
 
 from gnd2rdf.readers.batch import NoAuthority, Reading
 from gnd2rdf.readers.concordance import NAME_TAG, FieldRow, is_heading, rows_by_tag
-from gnd2rdf.readers.export import Parts
+from gnd2rdf.readers.marc_builder import Parts
 from gnd2rdf.readers.pica.fields import PicaField
 from gnd2rdf.readers.pica.names import split_person
 from gnd2rdf.readers.pica.plus import STATUS_LINE

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from gnd2rdf.readers.batch import NoAuthority, Reading
 from gnd2rdf.readers.concordance import NAME_TAG, FieldRow, row_for, rows_by_tag
-from gnd2rdf.readers.export import Draft, Export, Parts, coded_value
+from gnd2rdf.readers.marc_builder import Draft, Export, Parts, coded_value
 from gnd2rdf.readers.pica.fields import PicaField
 from gnd2rdf.readers.pica.names import (
     convert,

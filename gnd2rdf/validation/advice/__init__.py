@@ -5,7 +5,7 @@ from collections.abc import Callable
 from gnd2rdf.readers.spelling import spell_tag
 from gnd2rdf.validation.advice import codes, forms, subfields
 from gnd2rdf.validation.advice.case import Advice, Case
-from gnd2rdf.validation.wording import in_notation
+from gnd2rdf.validation.notation import in_notation
 
 __all__ = ["Advice", "Case", "advise"]
 

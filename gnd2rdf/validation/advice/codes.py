@@ -12,7 +12,7 @@ from gnd2rdf.mapping.languages import bibliographic_codes
 from gnd2rdf.mapping.scripts import letters_by_script
 from gnd2rdf.tables import table
 from gnd2rdf.validation.advice.case import Advice, Case
-from gnd2rdf.validation.wording import in_notation
+from gnd2rdf.validation.notation import in_notation
 
 
 @lru_cache(maxsize=4096)

@@ -8,7 +8,7 @@ from gnd2rdf.readers.spelling import spell_tag
 from gnd2rdf.record import NONSORT_END, NONSORT_START
 from gnd2rdf.terms import url_term
 from gnd2rdf.validation.advice.case import Advice, Case
-from gnd2rdf.validation.wording import with_value
+from gnd2rdf.validation.notation import with_value
 
 
 def nonsort(case: Case) -> Advice:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from gnd2rdf.readers.spelling import spell_subfield
 from gnd2rdf.validation.advice.case import Advice, Case
-from gnd2rdf.validation.wording import with_value
+from gnd2rdf.validation.notation import with_value
 
 
 def adjacent(case: Case) -> Advice:

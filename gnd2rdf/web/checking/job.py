@@ -8,9 +8,9 @@ from gnd2rdf.mapping import Description
 from gnd2rdf.pipeline import Run, Settings
 from gnd2rdf.readers.spelling import show_marc
 from gnd2rdf.record import Problem
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
-from gnd2rdf.validation.judge import judge
+from gnd2rdf.validation.options import Checks
+from gnd2rdf.validation.record_findings import record_findings
 from gnd2rdf.web.limits import SizedOutput
 from gnd2rdf.writers import document
 
@@ -60,7 +60,7 @@ class Check:
             return Outcome([], lost or ["there is no record in this text"], notices)
         rdf = SizedOutput(self.megabytes)
         rdf.write(document(descriptions, "ttl", self.layers))
-        records = list(map(_checked, descriptions, judge(self.checks, descriptions)))
+        records = list(map(_checked, descriptions, record_findings(self.checks, descriptions)))
         return Outcome(records, lost, notices, _without_unused_prefixes(rdf.content.decode()), cut)
 
 

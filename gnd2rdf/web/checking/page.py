@@ -12,7 +12,7 @@ from gnd2rdf.errors import Gnd2RdfError
 from gnd2rdf.mapping import LAYERS
 from gnd2rdf.pipeline import Settings
 from gnd2rdf.readers import NOTATIONS
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.profiles import PROFILES
 from gnd2rdf.validation.rules import LANGUAGES, LEVELS, Level
 from gnd2rdf.web.checking.job import MOST_RECORDS, Check, Outcome, warm_up

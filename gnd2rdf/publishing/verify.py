@@ -11,8 +11,8 @@ from pyoxigraph import RdfFormat, parse
 from gnd2rdf.errors import OutputError
 from gnd2rdf.mapping import describe
 from gnd2rdf.output import compress
-from gnd2rdf.publishing.drafting import STUB_DUMP, Member, Part, make_part
-from gnd2rdf.publishing.waiting import Settled
+from gnd2rdf.publishing.batches import STUB_DUMP, Member, Part, make_part
+from gnd2rdf.publishing.staging import Settled
 from gnd2rdf.writers import FORMATS, documents
 
 ON_REQUEST = {"jsonld": documents.jsonld_piece, "rdfxml": documents.rdfxml_piece}

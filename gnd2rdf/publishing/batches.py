@@ -9,9 +9,9 @@ from gnd2rdf.mapping import Description
 from gnd2rdf.output import compress
 from gnd2rdf.record import Record
 from gnd2rdf.store.revisions import STUBS, Revision, revision_of
-from gnd2rdf.validation.checks import Checks
 from gnd2rdf.validation.findings import Finding
-from gnd2rdf.validation.judge import judge
+from gnd2rdf.validation.options import Checks
+from gnd2rdf.validation.record_findings import record_findings
 from gnd2rdf.writers import piece
 
 ALWAYS = ("ttl", "nt")
@@ -78,7 +78,9 @@ def draft(checks: Checks, layers: str, only_valid: bool, batch: list[Description
     listings, stubs = [], {}
     dumps: dict[str, dict[int, Description]] = {}
     findings: dict[int, list[Finding]] = {}
-    for position, (description, found) in enumerate(zip(batch, judge(checks, batch), strict=True)):
+    for position, (description, found) in enumerate(
+        zip(batch, record_findings(checks, batch), strict=True)
+    ):
         identity, category = description.identity, description.category
         held_back = only_valid and any(each.level == "error" for each in found)
         revision = revision_of(description)

@@ -5,13 +5,13 @@ from functools import cache, lru_cache
 
 from gnd2rdf.mapping import Description
 from gnd2rdf.mapping.record_layer import RecordLayer, record_classes
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.dedup import SharedGraph
 from gnd2rdf.validation.engines import Engine, Result, compile_shapes
 from gnd2rdf.validation.findings import Finding, make_findings
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.own_shapes import own_shape_set
-from gnd2rdf.validation.reach import Reach
+from gnd2rdf.validation.pruning import Reach
 from gnd2rdf.validation.rules import Shape, ShapeSet, shape_set
-from gnd2rdf.validation.shared_graph import SharedGraph
 from gnd2rdf.writers import piece
 
 Results = list[tuple[Shape, Result]]
@@ -29,7 +29,7 @@ def _reach(profile: str, gnd: bool, status: str, record_type: str) -> Reach:
     return Reach(shapes.graph, shapes.shapes, record_classes(gnd, status, record_type))
 
 
-def judge(checks: Checks, descriptions: list[Description]) -> list[list[Finding]]:
+def record_findings(checks: Checks, descriptions: list[Description]) -> list[list[Finding]]:
     """The findings of each record. The rules across records are not run here."""
     shapes, engine = _engine(checks, False)
     results: dict[int, Results] = defaultdict(list)

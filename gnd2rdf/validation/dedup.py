@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from gnd2rdf.mapping.record_layer import RecordLayer
 from gnd2rdf.terms import Node, Statements
 from gnd2rdf.validation.engines import Result
-from gnd2rdf.validation.reach import Reach
+from gnd2rdf.validation.pruning import Reach
 from gnd2rdf.writers import turtle
 
 

@@ -9,8 +9,8 @@ from typing import BinaryIO, cast
 
 from gnd2rdf.errors import OutputError
 from gnd2rdf.output import Sink
-from gnd2rdf.publishing.drafting import DUMPS
-from gnd2rdf.publishing.proofs import Proof
+from gnd2rdf.publishing.batches import DUMPS
+from gnd2rdf.publishing.verify import Proof
 from gnd2rdf.writers import FORMATS
 
 CHECKSUMS = "SHA256SUMS"

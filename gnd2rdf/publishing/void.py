@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gnd2rdf.publishing.files import Dump, File
+from gnd2rdf.publishing.atomic_folder import MARK
 from gnd2rdf.publishing.metadata import Metadata
-from gnd2rdf.publishing.replacing import MARK
+from gnd2rdf.publishing.release_files import Dump, File
 from gnd2rdf.terms import GND, PREFIXES, literal
 from gnd2rdf.validation.rules import Level
 from gnd2rdf.writers import FORMATS

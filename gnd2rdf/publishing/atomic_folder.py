@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gnd2rdf.errors import OutputError
-from gnd2rdf.publishing.files import CHECKSUMS
+from gnd2rdf.publishing.release_files import CHECKSUMS
 from gnd2rdf.store.disk import locked, sync
 
 VOID = "void.ttl"

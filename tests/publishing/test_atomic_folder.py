@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from gnd2rdf.errors import InputError, OptionError, OutputError
-from gnd2rdf.publishing import drafting, replacing
+from gnd2rdf.publishing import atomic_folder, batches
 from tests.publishing.helpers import checksums_verify, release
 from tests.store.helpers import as_file, body, contents, kill_at, kill_points, merge, steps_of
 
@@ -18,7 +18,7 @@ def out(tmp_path):
 @pytest.mark.parametrize("can_exchange", [True, False])
 def test_nothing_of_the_previous_release_stays(out, monkeypatch, can_exchange):
     if not can_exchange:
-        monkeypatch.setattr(replacing, "exchange", lambda *_: False)
+        monkeypatch.setattr(atomic_folder, "exchange", lambda *_: False)
     out.chmod(0o750)
     release(out, [body(1)])
     assert not list(out.glob("merges*"))
@@ -60,12 +60,12 @@ def test_a_file_put_into_the_release_meanwhile_is_not_lost(out):
     [(lambda data: data + b"<broken", "does not parse"), (lambda data: b"", "parses to 0")],
 )
 def test_a_dump_that_fails_its_second_parse_is_not_published(out, monkeypatch, spoil, message):
-    def piece(batch, to, layers, piece=drafting.piece):
+    def piece(batch, to, layers, piece=batches.piece):
         data = piece(batch, to, layers)
         return spoil(data) + b"\n" if to == "ttl" else data
 
     before = contents(out.parent)
-    monkeypatch.setattr(drafting, "piece", piece)
+    monkeypatch.setattr(batches, "piece", piece)
     with pytest.raises(OutputError, match=message):
         release(out, [body(3)])
     assert contents(out.parent) == before

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from functools import cache
 from textwrap import fill
 
-from gnd2rdf.reports.allowances import Allowance, allowance
 from gnd2rdf.reports.text import columns
 from gnd2rdf.reports.words import Words
+from gnd2rdf.rule_docs.allowed_values import Allowance, allowance
 from gnd2rdf.text import printable
-from gnd2rdf.validation.checks import Checks
+from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.profiles import PROFILES
 from gnd2rdf.validation.rules import Rule, profile_rules
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from gnd2rdf.errors import OptionError
 from gnd2rdf.pipeline import Run
 from gnd2rdf.record import Position, Problem, Record
-from gnd2rdf.services.answers import read_record
 from gnd2rdf.services.checkpoints import Source, save
 from gnd2rdf.services.oai import Change
 from gnd2rdf.services.progress import OVERLAP, Gap, Progress
+from gnd2rdf.services.responses import read_record
 from gnd2rdf.services.telling import report
 from gnd2rdf.services.times import Window, as_005, stamp
 from gnd2rdf.store import Counts, WritableStore, delete, load

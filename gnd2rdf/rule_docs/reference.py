@@ -3,14 +3,14 @@
 import re
 import sys
 
-from gnd2rdf.reports.allowances import allowance
-from gnd2rdf.reports.rulebook import all_rules, conditions, profiles_of
 from gnd2rdf.reports.words import Words
+from gnd2rdf.rule_docs.allowed_values import allowance
+from gnd2rdf.rule_docs.explanations import all_rules, conditions, profiles_of
 from gnd2rdf.tables import SHAPES
 from gnd2rdf.validation.profiles import PROFILES, profile
 from gnd2rdf.validation.rules import Rule
 
-COMMAND = "python -m gnd2rdf.reports.rule_reference > docs/rules.md"
+COMMAND = "python -m gnd2rdf.rule_docs.reference > docs/rules.md"
 
 _INTRODUCTION = f"""\
 # Rules

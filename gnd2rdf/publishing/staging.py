@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from gnd2rdf.publishing.drafting import Draft, Listing
+from gnd2rdf.publishing.batches import Draft, Listing
 from gnd2rdf.record import Record
 from gnd2rdf.store.revisions import Revision, end_of_chain, supersedes
 from gnd2rdf.validation.findings import Finding
