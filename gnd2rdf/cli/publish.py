@@ -59,7 +59,7 @@ def command(
     2 nothing was published.
     """
     from gnd2rdf.publishing import Metadata, publish
-    from gnd2rdf.reports.words import Words
+    from gnd2rdf.reports.phrases import Words
 
     release = publish(
         run,

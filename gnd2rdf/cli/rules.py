@@ -9,7 +9,7 @@ from gnd2rdf.cli.check_options import check_options
 from gnd2rdf.cli.shared import output_option
 from gnd2rdf.errors import OptionError
 from gnd2rdf.output import format_of, open_output
-from gnd2rdf.reports.words import Words
+from gnd2rdf.reports.phrases import Words
 from gnd2rdf.rule_docs.explanations import all_rules, explanation, listing, profiles_of
 from gnd2rdf.validation.options import Checks, find_rule
 from gnd2rdf.validation.rules import LEVELS, Rule

@@ -10,7 +10,7 @@ from gnd2rdf.cli.shared import Terminal, input_options, output_option
 from gnd2rdf.output import refuse_overwriting
 from gnd2rdf.pipeline import Run
 from gnd2rdf.reports import REPORTS, write_report
-from gnd2rdf.reports.words import Words
+from gnd2rdf.reports.phrases import Words
 from gnd2rdf.validation.engines import ENGINES
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks

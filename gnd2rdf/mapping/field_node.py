@@ -5,9 +5,9 @@ from collections.abc import Callable, Container
 from functools import lru_cache
 from typing import NamedTuple
 
+from gnd2rdf.field_text import to_text
 from gnd2rdf.mapping import facts
 from gnd2rdf.mapping.derived_subfields import entered_parts
-from gnd2rdf.mapping.field_text import to_text
 from gnd2rdf.record import SUBFIELD, first_value
 from gnd2rdf.tables import table
 from gnd2rdf.terms import TYPE, Statement, g2r, literal, term

@@ -3,9 +3,9 @@
 `cut` runs in the main process and finds where records end; `read_batch` parses them in a worker.
 """
 
+from gnd2rdf.notations.registry import NOTATIONS
 from gnd2rdf.readers.batch import Batch, ReadOptions
 from gnd2rdf.readers.cutting import Source, cut
-from gnd2rdf.readers.notations import NOTATIONS
 from gnd2rdf.readers.parsing import read_batch
 
 __all__ = ["NOTATIONS", "Batch", "ReadOptions", "Source", "cut", "read_batch"]

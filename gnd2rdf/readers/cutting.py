@@ -10,14 +10,16 @@ from itertools import groupby
 from typing import IO, Any, BinaryIO, Protocol, cast
 
 from gnd2rdf.errors import InputError, OptionError
-from gnd2rdf.readers.batch import Batch, NoAuthority, ReadOptions, Unreadable, gather
+from gnd2rdf.notations.interface import NoAuthority, Unreadable
+from gnd2rdf.notations.marc.structure import from_pymarc, require_authority
+from gnd2rdf.notations.registry import NOTATIONS
+from gnd2rdf.notations.stream import Stream
+from gnd2rdf.readers.batch import Batch, ReadOptions, gather
 from gnd2rdf.readers.encoding import check_name
 from gnd2rdf.readers.files import Content, batches_of, identify, refusal
-from gnd2rdf.readers.links import PICA_NOTATIONS, LinkIndex
-from gnd2rdf.readers.marc.fields import from_pymarc, require_authority
-from gnd2rdf.readers.notations import NOTATIONS
+from gnd2rdf.readers.link_index import PICA_NOTATIONS, LinkIndex
 from gnd2rdf.readers.sources import STDIN, Input, check_exists, open_file, open_path, standard_input
-from gnd2rdf.readers.stream import Spool, Stream
+from gnd2rdf.readers.spool import Spool
 from gnd2rdf.record import Position, Problem, Record
 
 

@@ -1,14 +1,12 @@
-"""Which encoding a file or a record is in. What is guessed is said; what is unclear is refused."""
+"""Which encoding a file is in, as far as its start tells."""
 
 import codecs
 import re
 
 from gnd2rdf.errors import OptionError
-from gnd2rdf.readers.batch import Reading, Unreadable
-from gnd2rdf.readers.stream import Stream
-
-MARC8 = "marc-8"
-GUESSED_WESTERN = "not UTF-8, so read as Windows-1252; if names look wrong, give --encoding"
+from gnd2rdf.notations.decoding import MARC8, is_mostly_utf8
+from gnd2rdf.notations.interface import Unreadable
+from gnd2rdf.notations.stream import Stream
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -19,12 +17,6 @@ _BYTE_ORDER_MARKS = (
 # Only an encoding that leaves ASCII alone can be cut into records as bytes.
 _ASCII = b"<a $1 \\u0041 +AGE- .xn--a\n"
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
-_NON_ASCII = re.compile("[^\0-\x7f\ufffd]")
-# What other code pages and stray bytes look like when read as Windows-1252.
-_NOT_WESTERN = re.compile(
-    "[\ufffdˆ‰˜Ÿ¤¦¨¬¯¸þÿ]|[À-ÿ]{4}|Ã[ (]|[A-Za-z][ÂÃ][a-z]"
-    "|[a-z][„‚†‡³¹£¥¢¶±¼¾][a-z]|[a-z][ŠŽŒÀ-Þ][a-z]"
-)
 
 
 def check_name(encoding: str) -> str:
@@ -82,42 +74,3 @@ def _declared(head: bytes) -> str | None:
             f"it declares the unknown encoding {match[1].decode()}; give --encoding"
         ) from None
     return None if name.startswith(("utf", "ascii")) else name
-
-
-def is_mostly_utf8(data: bytes) -> bool:
-    if data.isascii():
-        return False
-    text = data.decode("utf-8", "replace")
-    return len(_NON_ASCII.findall(text)) >= text.count("\ufffd")
-
-
-def as_western(data: bytes) -> str | None:
-    """The text in Windows-1252, if it looks like a Western language that way."""
-    text = data.decode("cp1252", "replace")
-    return None if _NOT_WESTERN.search(text) else text
-
-
-def bad_bytes(data: bytes, error: UnicodeDecodeError, reading: Reading) -> Unreadable:
-    line = reading.position.line
-    name = reading.batch.encoding or "utf-8"
-    return Unreadable(
-        f"the byte 0x{data[error.start]:02X} is not valid {name.upper()}; if the file is in "
-        "another encoding, name it with --encoding",
-        line and line + data.count(b"\n", 0, error.start),
-    )
-
-
-def decode(data: bytes, reading: Reading) -> str:
-    """The text of one record."""
-    encoding = reading.batch.encoding
-    if encoding == MARC8:
-        from gnd2rdf.readers.marc.marc8 import from_marc8
-
-        return from_marc8(data)
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is None and not is_mostly_utf8(data) and (text := as_western(data)):
-            reading.notice(GUESSED_WESTERN)
-            return text
-        raise bad_bytes(data, error, reading) from None

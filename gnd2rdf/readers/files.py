@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gnd2rdf.errors import InputError
+from gnd2rdf.notations.interface import Entry, Unreadable
+from gnd2rdf.notations.recognise import recognise, refuse_foreign
+from gnd2rdf.notations.registry import READERS
+from gnd2rdf.notations.stream import Stream
 from gnd2rdf.readers import encoding
-from gnd2rdf.readers.batch import Batch, Entry, ReadOptions, Unreadable, gather
-from gnd2rdf.readers.notations import READERS
-from gnd2rdf.readers.recognise import recognise, refuse_foreign
+from gnd2rdf.readers.batch import Batch, ReadOptions, gather
 from gnd2rdf.readers.sources import Input
-from gnd2rdf.readers.stream import Stream
 from gnd2rdf.record import Position, Problem, Record
 
 _DOCUMENT = re.compile(r"(?i)(?:read_?me|lies_?mich)(?:\.txt)?|.*\.(?:md|rst)")

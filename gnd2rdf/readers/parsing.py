@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from gnd2rdf.readers.batch import Batch, NoAuthority, Reading, Unreadable
-from gnd2rdf.readers.encoding import GUESSED_WESTERN
-from gnd2rdf.readers.notations import READERS
+from gnd2rdf.notations.decoding import GUESSED_WESTERN
+from gnd2rdf.notations.interface import NoAuthority, Reading, Unreadable
+from gnd2rdf.notations.registry import READERS
+from gnd2rdf.readers.batch import Batch
 from gnd2rdf.record import NOWHERE, Position, Problem, Record
 
 
 def read_batch(batch: Batch) -> Iterator[Record | Problem]:
     """For each record a Record, or a Problem that says why not; notices come before it."""
-    reading = Reading(batch, NOWHERE, [])
+    reading = Reading(batch.encoding, batch.numbers, NOWHERE, [])
     guess_told = False
     for entry in batch.entries:
         if isinstance(entry, Problem):

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING
 
-from gnd2rdf.mapping.field_text import from_text
-from gnd2rdf.readers.batch import Unreadable
-from gnd2rdf.readers.stream import Stream
+from gnd2rdf.field_text import from_text
+from gnd2rdf.notations.interface import Unreadable
+from gnd2rdf.notations.stream import Stream
 from gnd2rdf.record import NOWHERE, Dialect, Position, Problem, Record
 from gnd2rdf.terms import PREFIXES
 

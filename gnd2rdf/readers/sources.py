@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from gnd2rdf.errors import InputError
-from gnd2rdf.readers.stream import Stream
+from gnd2rdf.notations.stream import Stream
 
 STDIN = "standard input"
 _PACKING_LIMIT = 4

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from gnd2rdf.errors import OptionError
 from gnd2rdf.output import Sink, Target, format_of, open_output
 from gnd2rdf.reports.dvrf import DvrfWriter
+from gnd2rdf.reports.html_page import PageWriter
 from gnd2rdf.reports.ids import IdsWriter
-from gnd2rdf.reports.page import PageWriter
 from gnd2rdf.reports.shacl import ShaclWriter, result_statements
 from gnd2rdf.reports.spreadsheet import CsvWriter
-from gnd2rdf.reports.text import TextWriter
+from gnd2rdf.reports.terminal import TextWriter
 from gnd2rdf.reports.writer import ReportWriter
 from gnd2rdf.summary import Summary
 from gnd2rdf.validation.findings import Finding

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 from gnd2rdf.mapping.identity import RECORD_TYPES
 from gnd2rdf.output import Sink
 from gnd2rdf.record import Problem
-from gnd2rdf.reports.words import Words
+from gnd2rdf.reports.phrases import Words
 from gnd2rdf.summary import Summary
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks

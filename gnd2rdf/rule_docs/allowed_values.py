@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gnd2rdf.mapping.codes import code_list
 from gnd2rdf.mapping.scripts import script_codes
-from gnd2rdf.reports.words import Words
+from gnd2rdf.reports.phrases import Words
 from gnd2rdf.tables import table
 from gnd2rdf.validation.notation import subfield
 from gnd2rdf.validation.profiles import profile

@@ -3,7 +3,7 @@
 import re
 import sys
 
-from gnd2rdf.reports.words import Words
+from gnd2rdf.reports.phrases import Words
 from gnd2rdf.rule_docs.allowed_values import allowance
 from gnd2rdf.rule_docs.explanations import all_rules, conditions, profiles_of
 from gnd2rdf.tables import SHAPES

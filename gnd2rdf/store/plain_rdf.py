@@ -11,13 +11,14 @@ from typing import IO, Any, cast
 from pyoxigraph import Quad, parse
 
 from gnd2rdf.errors import InputError
+from gnd2rdf.notations.interface import Unreadable
+from gnd2rdf.notations.stream import Stream
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import ReadOptions, Source
-from gnd2rdf.readers.batch import Unreadable
 from gnd2rdf.readers.files import Content, identify, refusal
 from gnd2rdf.readers.rdf import rdf_format
 from gnd2rdf.readers.sources import STDIN, Input, check_exists, open_file, open_path, standard_input
-from gnd2rdf.readers.stream import Spool, Stream
+from gnd2rdf.readers.spool import Spool
 from gnd2rdf.record import Position, Problem
 from gnd2rdf.store.folder import failing_as
 from gnd2rdf.store.reading import Store

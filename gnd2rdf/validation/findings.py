@@ -9,7 +9,7 @@ from unicodedata import normalize
 from gnd2rdf.mapping import Description
 from gnd2rdf.mapping.identity import RECORD_TYPES
 from gnd2rdf.mapping.record_layer import RecordLayer
-from gnd2rdf.readers.spelling import show_marc
+from gnd2rdf.notations.spelling import show_marc
 from gnd2rdf.terms import plain_text
 from gnd2rdf.validation.advice import Case, advise
 from gnd2rdf.validation.engines import Result

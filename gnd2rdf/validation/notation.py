@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from gnd2rdf.readers.spelling import spell_subfield, spell_tag
+from gnd2rdf.notations.spelling import spell_subfield, spell_tag
 from gnd2rdf.tables import table
 
 _PREFIXES = {row["letter"]: "9" + row["prefix"] for row in table("extensions")}

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from rdflib import Graph, Literal, Namespace, URIRef
 
 import gnd2rdf
+from gnd2rdf.field_text import from_text, to_text
 from gnd2rdf.mapping import describe
-from gnd2rdf.mapping.field_text import from_text, to_text
 from gnd2rdf.record import Record, join_body
 from gnd2rdf.terms import PREFIXES
 from gnd2rdf.validation.options import Checks

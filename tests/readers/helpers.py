@@ -1,5 +1,5 @@
+from gnd2rdf.notations.spelling import show_marc
 from gnd2rdf.readers import ReadOptions, cut, read_batch
-from gnd2rdf.readers.spelling import show_marc
 from gnd2rdf.record import Problem, Record
 
 

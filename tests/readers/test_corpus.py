@@ -8,7 +8,7 @@ import pytest
 import rdflib
 from rdflib.compare import isomorphic
 
-from gnd2rdf.readers.marc.fields import from_pymarc
+from gnd2rdf.notations.marc.structure import from_pymarc
 from tests.readers.helpers import problems, read, records
 
 

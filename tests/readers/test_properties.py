@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gnd2rdf.errors import Gnd2RdfError
+from gnd2rdf.notations.interface import Unreadable
+from gnd2rdf.notations.marc.marcxml import read_plain, read_tree
+from gnd2rdf.notations.marc.structure import from_pymarc
 from gnd2rdf.readers import NOTATIONS, ReadOptions, cut
-from gnd2rdf.readers.batch import Unreadable
-from gnd2rdf.readers.marc.fields import from_pymarc
-from gnd2rdf.readers.marc.marcxml import read_plain, read_tree
 from gnd2rdf.record import SUBFIELD, is_control
 from tests.readers.helpers import problems, read, records
 from tests.readers.writers import (

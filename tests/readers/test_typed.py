@@ -2,7 +2,7 @@
 
 import pytest
 
-from gnd2rdf.readers.spelling import show_marc, spell_subfield, spell_tag
+from gnd2rdf.notations.spelling import show_marc, spell_subfield, spell_tag
 from tests.readers.helpers import fields_of, headings, problems, read, records, shown
 
 ALEPH = """\

@@ -200,7 +200,7 @@ class Nowhere(io.RawIOBase):
 
 @pytest.mark.parametrize("to", REPORTS)
 def test_memory_does_not_grow_with_the_findings(to, monkeypatch):
-    monkeypatch.setattr("gnd2rdf.reports.page.FIRST_FINDINGS", 10)
+    monkeypatch.setattr("gnd2rdf.reports.html_page.FIRST_FINDINGS", 10)
 
     def peak(count):
         records = ([finding(id=str(100_000_000 + n))] for n in range(count))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from gnd2rdf.readers.spelling import spell_tag
+from gnd2rdf.notations.spelling import spell_tag
 from gnd2rdf.validation.advice import codes, forms, subfields
 from gnd2rdf.validation.advice.case import Advice, Case
 from gnd2rdf.validation.notation import in_notation

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gnd2rdf.mapping import Description
 from gnd2rdf.mapping.derived_subfields import entered_parts
 from gnd2rdf.mapping.field_node import code_letter
-from gnd2rdf.readers.spelling import spell_tag
+from gnd2rdf.notations.spelling import spell_tag
 from gnd2rdf.terms import Statements, g2r, plain_text
 from gnd2rdf.validation.notation import subfield, with_value
 from gnd2rdf.validation.rules import Shape

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from gnd2rdf.mapping.dates import day_range
-from gnd2rdf.readers.spelling import spell_tag
+from gnd2rdf.notations.spelling import spell_tag
 from gnd2rdf.record import NONSORT_END, NONSORT_START
 from gnd2rdf.terms import url_term
 from gnd2rdf.validation.advice.case import Advice, Case

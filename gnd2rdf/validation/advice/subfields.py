@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from gnd2rdf.readers.spelling import spell_subfield
+from gnd2rdf.notations.spelling import spell_subfield
 from gnd2rdf.validation.advice.case import Advice, Case
 from gnd2rdf.validation.notation import with_value
 

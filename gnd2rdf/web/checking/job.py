@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from gnd2rdf.errors import InputError
 from gnd2rdf.mapping import Description
+from gnd2rdf.notations.spelling import show_marc
 from gnd2rdf.pipeline import Run, Settings
-from gnd2rdf.readers.spelling import show_marc
 from gnd2rdf.record import Problem
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks

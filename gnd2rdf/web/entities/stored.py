@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pyoxigraph import BlankNode, NamedNode
 
-from gnd2rdf.mapping.field_text import from_text
+from gnd2rdf.field_text import from_text
 from gnd2rdf.record import subfields
 from gnd2rdf.terms import PREFIXES, TYPE, Blank, Node, Statements
 from gnd2rdf.web.graph import Graph, Said, Term, id_of, objects, record_of, text_of

@@ -1,0 +1,79 @@
+"""MARCMaker, as MarcEdit saves it: `=410  2\\$aName`."""
+
+import html.entities
+import re
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+from gnd2rdf.notations.concordance import NAME_TAG, is_heading
+from gnd2rdf.notations.interface import Reading, Unreadable, excerpt
+from gnd2rdf.notations.marc.marctext import as_record
+from gnd2rdf.notations.syntax.field_lines import field_lines
+from gnd2rdf.notations.syntax.linecut import Layout
+from gnd2rdf.notations.syntax.marks import MARK, split_subfields
+from gnd2rdf.notations.syntax.typed import TypedField, read_indicators
+from gnd2rdf.record import Record, is_control
+from gnd2rdf.tables import table
+
+_FIELD = re.compile(r"=([0-9A-Za-z]{3})(?![0-9A-Za-z])(.*)", re.DOTALL)
+_CONTENT = re.compile(rf"( *(?:\S *){{0,2}}?)(?:(({MARK})[0-9A-Za-z].*)|$)", re.DOTALL)
+_MNEMONIC = re.compile(r"\{([A-Za-z]+|8[89]|U\+[0-9A-Fa-f]{4,5})\}|&#x([0-9A-Fa-f]{4,5});")
+# As in MARC-8, an accent is written before its letter.
+_ACCENT = "\x1f"
+_ACCENTED = re.compile(f"((?:{_ACCENT}.)+)([^{_ACCENT}])?", re.DOTALL)
+
+
+def _tag_of(text: str) -> str | None:
+    field = _FIELD.match(text)
+    return field and ("LDR" if field[1] == "000" else field[1])
+
+
+LAYOUT = Layout(_tag_of, is_heading, ("001",), "100", "LDR")
+
+
+def parse(data: bytes, reading: Reading) -> Record:
+    return as_record(_fields(data, reading), reading, "mrk", None)
+
+
+def _fields(data: bytes, reading: Reading) -> Iterator[TypedField]:
+    for line in field_lines(data, reading, lambda text, _: bool(_tag_of(text))):
+        tag, rest = _tag_of(line.text) or "", line.text[4:]
+        content = _CONTENT.match(rest)
+        if is_control(tag) or tag == "LDR" or not (content or tag.isdigit()):
+            yield TypedField(tag, "  ", [("", rest.lstrip().replace("\\", " "))], "", line)
+            continue
+        if not content:
+            raise Unreadable(f"{excerpt(line.text)} has no subfield code", line.number)
+        tell = partial(reading.notice, line=line.number)
+        is_name = bool(NAME_TAG.fullmatch(tag))
+        parts = split_subfields(content[2] or "", content[3] or "$", tell, is_name)
+        parts = [(code, _spelled_out(value, tell)) for code, value in parts]
+        yield TypedField(tag, read_indicators(tag, content[1].removeprefix(" ")), parts, "$", line)
+
+
+@cache
+def _mnemonics() -> dict[str, str]:
+    rows = table("notation_mnemonics")
+    return {
+        row["mnemonic"]: _ACCENT * (row["kind"] == "accent") + chr(int(row["character"], 16))
+        for row in rows
+    }
+
+
+def _spelled_out(text: str, tell: Callable[[str], None]) -> str:
+    def character(found: re.Match[str]) -> str:
+        name = found[1] or f"U+{found[2]}"
+        if name == "esc":
+            raise Unreadable("it has MARC-8 escape sequences; save the file as UTF-8 in MarcEdit")
+        if name.startswith("U+"):
+            point = int(name[2:], 16)
+            return chr(point) if point >= 0x20 and not 0xD800 <= point <= 0xDFFF else found[0]
+        known = _mnemonics().get(name) or html.entities.html5.get(name + ";")
+        if not known:
+            tell(f"{found[0]} is no MARCMaker mnemonic; read as text")
+        return known or found[0]
+
+    if "{" not in text and "&#" not in text:
+        return text
+    text = _MNEMONIC.sub(character, text)
+    return _ACCENTED.sub(lambda found: (found[2] or "") + found[1].replace(_ACCENT, ""), text)

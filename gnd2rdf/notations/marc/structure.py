@@ -1,0 +1,76 @@
+"""What all notations of MARC 21 share: the kind of record, and the form of a field."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from gnd2rdf.notations.interface import NoAuthority, Unreadable, excerpt
+from gnd2rdf.notations.syntax.marks import blanks
+from gnd2rdf.record import SUBFIELD, Field, is_control, join_body
+
+_KINDS = {
+    **dict.fromkeys("acdefgijkmoprt", "bibliographic"),
+    **dict.fromkeys("uvxy", "holdings"),
+    "w": "classification",
+    "q": "community information",
+}
+_TAG = re.compile("[0-9A-Za-z]{3}")
+_SEPARATOR = re.compile("[\x1d-\x1f\ud800-\udfff]")
+
+
+def require_authority(leader: str, fields: list[Field]) -> None:
+    kind = leader[6:7]
+    if kind in _KINDS and leader[5:6] != "z":
+        raise NoAuthority(f"a {_KINDS[kind]} record (leader/06 is {kind}), not an authority record")
+    if not fields:
+        raise Unreadable("the record has no fields")
+    if kind != "z" and any(tag == "245" for tag, _ in fields):
+        raise NoAuthority("a bibliographic record (it has a 245), not an authority record")
+
+
+def control_field(tag: str, text: str) -> Field:
+    _check(tag, text)
+    # Local control fields such as FMT get the form that their tag leads others to expect.
+    return tag, text if is_control(tag) else f"  {SUBFIELD}a{text}"
+
+
+def data_field(tag: str, first: str, second: str, parts: Iterable[tuple[str, str]]) -> Field:
+    parts = list(parts)
+    _check(tag, first + second + "".join(code + value for code, value in parts))
+    if len(first) > 1 or len(second) > 1:
+        raise Unreadable(f"field {tag} has an indicator of more than one character")
+    for code, _ in parts:
+        if len(code) != 1:
+            raise Unreadable(f"field {tag} has the subfield code {excerpt(code)}")
+    if is_control(tag):
+        return tag, " ".join(value for _, value in parts)
+    return tag, join_body(blanks((first or " ") + (second or " ")), parts)
+
+
+def _check(tag: str, text: str) -> None:
+    if not _TAG.fullmatch(tag):
+        raise Unreadable(f"{excerpt(tag)} is no MARC tag")
+    if found := _SEPARATOR.search(text):
+        raise Unreadable(f"field {tag} holds U+{ord(found[0]):04X}, which is no text")
+
+
+def from_pymarc(record: Any) -> tuple[str, list[Field]]:
+    """The leader and fields of a `pymarc.Record`."""
+    fields = [
+        control_field(field.tag, _text(field.data))
+        if field.is_control_field()
+        else data_field(
+            field.tag,
+            _text(field.indicator1),
+            _text(field.indicator2),
+            ((_text(code), _text(value)) for code, value in field.subfields),
+        )
+        for field in record.fields
+    ]
+    return str(record.leader), fields
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bytes):
+        raise Unreadable("the pymarc record holds bytes; read it with to_unicode=True")
+    return "" if value is None else str(value)

@@ -1,0 +1,198 @@
+"""Builds the record that DNB would export, from fields that came in Aleph's or PICA's terms."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cache
+
+from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, row_for, typed_code
+from gnd2rdf.notations.interface import Reading, Unreadable
+from gnd2rdf.notations.syntax.field_lines import Line
+from gnd2rdf.record import Record, is_control, join_body
+from gnd2rdf.tables import table
+
+Parts = list[tuple[str, str]]
+"""Subfields in order. On the MARC side, a code such as "9U" stands for `$9 U:`."""
+
+_DDC_TABLE = re.compile(r"T(\d[A-C]?)--(.*)", re.DOTALL)
+
+
+def coded_value(kind: str, value: str, column: str = "marc") -> str | None:
+    """What MARC has for a code of the other notations."""
+    row = _coded_values().get((kind, value))
+    return row[column] if row else None
+
+
+@cache
+def _coded_values() -> dict[tuple[str, str], dict[str, str]]:
+    return {(row["kind"], row["code"]): row for row in table("notation_values")}
+
+
+@dataclass(slots=True)
+class Draft:
+    tag: str
+    indicators: str
+    parts: Parts
+    sources: list[Line]
+    fed_by: set[FieldRow] = field(default_factory=set)
+
+    def values(self, code: str) -> list[str]:
+        return [value for own, value in self.parts if own == code]
+
+
+class Export:
+    def __init__(self, reading: Reading, notation: str) -> None:
+        self.reading = reading
+        self.notation = notation
+        self.drafts: list[Draft] = []
+        self.status = "n"
+        self.entered: tuple[str, Line] | None = None
+        self.is_reference = False
+        self._numbers: set[tuple[str, str]] = set()
+        self._joined: dict[str, Draft] = {}
+
+    def control(self, tag: str, text: str, source: Line) -> None:
+        self.drafts.append(Draft(tag, "", [("", text)], [source]))
+
+    def keep(self, tag: str, indicators: str, parts: Parts, source: Line) -> None:
+        """A field that the concordance does not know."""
+        self.drafts.append(Draft(tag, indicators, parts, [source]))
+
+    def add(self, row: FieldRow, parts: Parts, source: Line, first_indicator: str = "") -> None:
+        parts = [part for part in parts if part[0] != "-"]
+        for code, _ in parts:
+            if typed_code(code) != code:
+                hint = "; for MARC 21 codes give --from marc-text" * (self.notation == "aleph")
+                self.reading.notice(
+                    f"field {source.text.split()[0]} has no ${typed_code(code)} in "
+                    f"{self.notation}, so that text is no part of the name{hint}",
+                    source.number or None,
+                )
+        if row.marc == "035":
+            self._numbers.update(parts)
+        if row.shape == "joined":
+            self._join(row, parts, source)
+        elif row.shape == "each" and len(parts) > 1 and len({code for code, _ in parts}) == 1:
+            for part in parts:
+                self.add(row, [part], source)
+        else:
+            if row.adds and all(code != row.adds[1] for code, _ in parts):
+                parts.append((row.adds[1], row.adds[2:]))
+            indicators = row.indicators.replace("#", " ")
+            indicators = (first_indicator or indicators[0]) + indicators[1]
+            self.drafts.append(Draft(row.marc, indicators, _exported(row, parts), [source]))
+
+    def _join(self, row: FieldRow, parts: Parts, source: Line) -> None:
+        draft = self._joined.get(row.marc)
+        # A field that may stand only once, and stands twice, must still be seen to repeat.
+        if draft is None or (row in draft.fed_by and row.marc != "040" and row.name != "split"):
+            draft = Draft(row.marc, "  ", [("a", "g")] if row.marc == "079" else [], [])
+            self.drafts.append(draft)
+            self._joined[row.marc] = draft
+        draft.parts += parts
+        draft.sources.append(source)
+        draft.fed_by.add(row)
+
+    def add_number(self, row_name: str, code: str, number: str, source: Line) -> None:
+        if (code, number) not in self._numbers:
+            self.add(row_for("035", row_name), [(code, number)], source)
+
+    def find(self, tag: str) -> list[Draft]:
+        return [draft for draft in self.drafts if draft.tag == tag]
+
+    def values(self, tag: str, code: str) -> list[str]:
+        return [value for draft in self.find(tag) for value in draft.values(code)]
+
+    def record(self) -> Record:
+        if not self.drafts:
+            raise Unreadable("the record has no fields")
+        self._fixed_field()
+        self._cataloguing_source()
+        self._indicators()
+        for draft in self.drafts:
+            if draft.fed_by:
+                _sort(draft)
+        self.drafts.sort(key=lambda draft: draft.tag)
+        complete = "n" if "gnd1" in self.values("042", "a") else "o"
+        return Record(
+            [(draft.tag, _body(draft)) for draft in self.drafts],
+            f"00000{self.status}z  a2200000{complete}c 4500",
+            "gnd",
+            self.reading.position,
+            self.notation,
+            [" | ".join(line.text for line in draft.sources) for draft in self.drafts],
+            [
+                draft.sources[-1 if draft.tag == "040" else 0].number or None
+                for draft in self.drafts
+            ],
+        )
+
+    def _fixed_field(self) -> None:
+        if self.find("008") or not (self.entered or self.is_reference):
+            return
+        entered, source = self.entered or (" " * 6, self.drafts[0].sources[0])
+        codes = self.values("075", "b")
+        subject = "s" in self.values("079", "q")
+        kind = "b" if self.is_reference else "a"
+        person = "a" if "p" in codes else "b" if "n" in codes else "n"
+        organ = "kio" in codes and self.values("110", "b")
+        level = "n" if self.is_reference else "c" if "gndx" in self.values("042", "a") else "a"
+        text = (
+            f"{entered}n||{kind}z{'z' if subject else 'n'}nna{'a' if subject else 'b'}bn"
+            f"{' ' * 10}{'o' if organ else ' '}| a{person}{level}    |c"
+        )
+        self.control("008", text, source)
+
+    def _cataloguing_source(self) -> None:
+        for draft in self.find("040"):
+            if draft.fed_by and (agency := draft.values("a")):
+                draft.parts.append(("c", agency[0]))
+                draft.parts += [] if draft.values("b") else [("b", "ger")]
+
+    def _indicators(self) -> None:
+        codes = self.values("075", "b")
+        for draft in self.drafts:
+            if not NAME_TAG.fullmatch(draft.tag):
+                continue
+            first, second = draft.indicators[0], draft.indicators[1]
+            if draft.tag[0] in "14" and not draft.values("t"):
+                if draft.tag[1:] == "00" and "pif" in codes and first == "0":
+                    first = "3"
+                elif draft.tag[1:] == "10" and "kio" in codes and draft.values("b"):
+                    first = "1"
+            if draft.tag[0] == "7" and draft.values("2"):
+                second = "7"
+            draft.indicators = first + second
+
+
+_ORDER = {
+    "040": ("a", "c", "9r", "b", "d", "e", "f"),
+    "079": ("a", "q", "u"),
+    "682": ("i",),
+}
+
+
+def _sort(draft: Draft) -> None:
+    order = _ORDER[draft.tag]
+    draft.parts.sort(key=lambda part: order.index(part[0]) if part[0] in order else len(order))
+
+
+def _exported(row: FieldRow, parts: Parts) -> Parts:
+    """The values that DNB's export spells differently."""
+    if row.marc == "375":
+        return [(code, coded_value("gender", value) or value) for code, value in parts]
+    if row.marc[0] == "7":
+        return [(c, (c == "4" and coded_value("match", v)) or v) for c, v in parts]
+    if row.marc == "042":
+        return [(c, "gnd" + v if c == "a" and len(v) == 1 else v) for c, v in parts]
+    if row.marc in ("083", "089") and parts and (match := _DDC_TABLE.fullmatch(parts[0][1])):
+        return [("z", match[1]), (parts[0][0], match[2]), *parts[1:]]
+    return parts
+
+
+def _body(draft: Draft) -> str:
+    if is_control(draft.tag) and not draft.indicators:
+        return draft.parts[0][1]
+    return join_body(
+        draft.indicators,
+        (("9", f"{c[1]}:{value}") if len(c) == 2 else (c, value) for c, value in draft.parts),
+    )

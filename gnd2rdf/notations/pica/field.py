@@ -1,0 +1,39 @@
+"""PICA+ fields as the readers of its six serialisations and of PICA3 hand them on."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from gnd2rdf.notations.interface import Unreadable, excerpt
+from gnd2rdf.notations.marc_builder import Parts
+from gnd2rdf.notations.syntax.field_lines import Line
+
+TAG = r"[012]\d\d[A-Z@](?:/\d{2,3})?"
+
+_TAG = re.compile(TAG, re.ASCII)
+_CODE = re.compile("[0-9A-Za-z]")
+_NO_TEXT = re.compile("[\x1d-\x1f\ud800-\udfff]")
+
+
+class PicaField(NamedTuple):
+    tag: str
+    parts: Parts
+    line: Line
+
+
+def pica_field(
+    tag: str, occurrence: str, parts: Iterable[tuple[str, str]], line: int | None
+) -> PicaField:
+    """A field from a serialisation that nobody types; it is shown as plain PICA+."""
+    parts = list(parts)
+    if occurrence:
+        tag = f"{tag}/{occurrence.removeprefix('/').zfill(2)}"
+    if not _TAG.fullmatch(tag):
+        raise Unreadable(f"{excerpt(tag)} is no PICA+ tag", line)
+    for code, value in parts:
+        if not _CODE.fullmatch(code):
+            raise Unreadable(f"field {tag} has the subfield code {excerpt(code)}", line)
+        if found := _NO_TEXT.search(value):
+            raise Unreadable(f"field {tag} holds U+{ord(found[0]):04X}, which is no text", line)
+    shown = "".join(f"${code}{value.replace('$', '$$')}" for code, value in parts)
+    return PicaField(tag, parts, Line(line or 0, f"{tag} {shown}"))

@@ -1,0 +1,32 @@
+"""PICA XML, and DNB's PicaPlus-xml."""
+
+from collections.abc import Iterator
+
+from gnd2rdf.notations.decoding import decode
+from gnd2rdf.notations.interface import Reading
+from gnd2rdf.notations.pica.field import PicaField, pica_field
+from gnd2rdf.notations.pica.record_to_marc import as_record
+from gnd2rdf.notations.syntax import xmlrecord as xml
+from gnd2rdf.record import Record
+
+
+def parse(data: bytes, reading: Reading) -> Record:
+    line = reading.position.line or 1
+    record = xml.parse_record(decode(data, reading), line)
+    return as_record(list(_fields(record, line)), reading, "picaxml")
+
+
+def _fields(parent: xml.Element, line: int) -> Iterator[PicaField]:
+    for element in xml.children(parent, ("datafield", "tag", "global", "owner", "local"), line):
+        if xml.name_of(element) not in ("datafield", "tag"):
+            yield from _fields(element, line)
+            continue
+        yield pica_field(
+            element.get("tag") or element.get("id", ""),
+            element.get("occurrence") or element.get("occ", ""),
+            (
+                (subfield.get("code") or subfield.get("id", ""), xml.text_of(subfield, line))
+                for subfield in xml.children(element, ("subfield", "subf"), line)
+            ),
+            xml.line_of(element, line),
+        )

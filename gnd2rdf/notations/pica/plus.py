@@ -1,0 +1,97 @@
+"""PICA+ as text: normalised, binary, plain, and as WinIBW downloads it."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+
+from gnd2rdf.notations.concordance import NAME_TAG, rows_by_tag
+from gnd2rdf.notations.decoding import decode
+from gnd2rdf.notations.interface import RECORD_LIMIT, TOO_LARGE, Entry, Reading, Unreadable, excerpt
+from gnd2rdf.notations.pica.field import TAG, PicaField, pica_field
+from gnd2rdf.notations.pica.record_to_marc import as_record
+from gnd2rdf.notations.stream import Stream
+from gnd2rdf.notations.syntax import linecut
+from gnd2rdf.notations.syntax.field_lines import field_lines, preview, tidy
+from gnd2rdf.notations.syntax.marks import MARK, first_mark, split_subfields
+from gnd2rdf.record import Position, Problem, Record
+
+STATUS_LINE = re.compile(r"Eingabe: *\w*:\d")
+FIELD = re.compile(rf"({TAG}) *((?:{MARK})[0-9A-Za-z].*)?", re.DOTALL)
+
+# A mistyped tag must not pass for the rest of the field above.
+_BAD_FIELD = re.compile(r"\d\S{2,6} +[$ƒ][0-9A-Za-z]\S")
+_PADDING = b" \t\r\n\x1a\x1d"
+
+
+def _tag_of(text: str) -> str | None:
+    if field := FIELD.fullmatch(text):
+        return field[1]
+    if text.startswith(("SET:", "PPN:")):
+        return "SET"
+    return "Eingabe" if STATUS_LINE.match(text) else "?" if _BAD_FIELD.match(text) else None
+
+
+def _is_heading(tag: str) -> bool:
+    row = rows_by_tag("pica").get(tag)
+    return row is not None and row.marc[0] == "1"
+
+
+_LAYOUT = linecut.Layout(
+    _tag_of, _is_heading, ("Eingabe", "001@", "001A", "002@", "003@"), "022@", "SET"
+)
+
+
+def cut(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
+    head = stream.head()
+    if b"\x1e" not in head:
+        return linecut.cut(stream, file, _LAYOUT)
+    if b"\x1d" not in head and b"\n" not in head:
+        head = stream.head(RECORD_LIMIT)
+    end = b"\x1d" if b"\x1d" in head else b"\r" if b"\x1e\r0" in head else b"\n"
+    return _cut_normalised(stream, file, skipped, end)
+
+
+def _cut_normalised(stream: Stream, file: str, skipped: int, end: bytes) -> Iterator[Entry]:
+    number = 0
+    for count, (offset, data) in enumerate(stream.split(end), 1):
+        line = None if end == b"\x1d" else count
+        if len(data) > RECORD_LIMIT:
+            number += 1
+            yield Problem("damaged", Position(file, number, line, offset + skipped), TOO_LARGE)
+        elif b"\x1f" in data:
+            number += 1
+            yield number, line, offset + skipped, data
+        elif text := tidy(preview(data.strip(_PADDING))):
+            place = Position(file, None, line, offset + skipped)
+            yield Problem("notice", place, f"{excerpt(text)} is no record; ignored")
+
+
+def parse(data: bytes, reading: Reading) -> Record:
+    fields = _normalised(data, reading) if b"\x1f" in data else _plain(data, reading)
+    return as_record(list(fields), reading, "pica")
+
+
+def _normalised(data: bytes, reading: Reading) -> Iterator[PicaField]:
+    text = decode(data, reading).lstrip("\ufeff \t\r\n")
+    if title := re.match(r"([^\x1e\x1f]*\S)\s*[\r\n](?=[^\x1e\x1f]*\x1f)", text[:1000]):
+        reading.notice(f"{excerpt(title[1])} is no field; ignored")
+        text = text[title.end() :]
+    if not text.endswith(("\x1e", "\n", "\r", "\x1d", "\x1e\x1a", "\x1e ")):
+        raise Unreadable("the record is cut off")
+    for field in text.rstrip(" \t\r\n\x1a\x1d").split("\x1e"):
+        if field.strip(" \r\n"):
+            tag, *parts = field.strip("\r\n").split("\x1f")
+            subfields = [(part[:1], part[1:]) for part in parts]
+            yield pica_field(tag.strip(), "", subfields, reading.position.line)
+
+
+def _plain(data: bytes, reading: Reading) -> Iterator[PicaField]:
+    for line in field_lines(data, reading, lambda text, _: bool(_tag_of(text))):
+        if field := FIELD.fullmatch(line.text):
+            tag, text = field[1], field[2] or ""
+            row = rows_by_tag("pica").get(tag)
+            is_name = bool(row and NAME_TAG.fullmatch(row.marc))
+            tell = partial(reading.notice, line=line.number)
+            yield PicaField(tag, split_subfields(text, first_mark(text), tell, is_name), line)
+        elif _tag_of(line.text) not in ("SET", "Eingabe"):
+            raise Unreadable(f"{excerpt(line.text)} is no PICA+ field", line.number)

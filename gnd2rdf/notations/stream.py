@@ -1,0 +1,134 @@
+"""A byte stream that can be looked into, and that ends quietly where its source breaks."""
+
+import codecs
+import io
+import lzma
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from typing import IO, Any, Self
+
+from gnd2rdf.notations.interface import RECORD_LIMIT, TOO_LARGE, Unreadable
+
+HEAD_SIZE = 65536
+_BLOCK_SIZE = 1 << 18
+# How far the end of an oversized record is looked for; a compression bomb has none.
+SEARCH_LIMIT = 10 * RECORD_LIMIT
+
+# A byte that UTF-8 never holds, so that the record with an undecodable spot is reported.
+codecs.register_error("gnd2rdf-mark", lambda error: ("\udcff", getattr(error, "end", 0)))
+
+
+class Stream:
+    """Blocks of bytes. `fault` says why they ended early, once they have."""
+
+    def __init__(self, read: Callable[[int], bytes], below: "Stream | None" = None) -> None:
+        self._read = read
+        self._below = below
+        self._fault = ""
+        self._ended = False
+        self._ahead = b""
+
+    @classmethod
+    def of(cls, file: IO[bytes] | io.BufferedIOBase, below: "Stream | None" = None) -> Self:
+        # Unlike read, read1 hands over what it has decompressed before it meets damage.
+        return cls(getattr(file, "read1", file.read), below)
+
+    @property
+    def fault(self) -> str:
+        return (self._below.fault if self._below else "") or self._fault
+
+    def _next(self) -> bytes:
+        if self._ended:
+            return b""
+        block: bytes | str = b""
+        try:
+            block = self._read(_BLOCK_SIZE)
+        except (EOFError, tarfile.TarError):
+            self._fault = "the compressed data is cut off"
+        except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            self._fault = getattr(error, "strerror", "") or (
+                f"the compressed data is damaged ({error})"
+            )
+        self._ended = not block
+        return block.encode("utf-8", "surrogatepass") if isinstance(block, str) else block
+
+    def head(self, size: int = HEAD_SIZE) -> bytes:
+        """The first bytes, which stay in the stream."""
+        blocks = [self._ahead]
+        held = len(self._ahead)
+        while held < size and (block := self._next()):
+            blocks.append(block)
+            held += len(block)
+        self._ahead = b"".join(blocks)
+        return self._ahead[:size]
+
+    def take(self, size: int = _BLOCK_SIZE) -> bytes:
+        """Up to so many bytes; none only at the end."""
+        block = self._ahead or self._next()
+        self._ahead = block[size:]
+        return block[:size]
+
+    def as_file(self) -> io.BufferedReader:
+        return io.BufferedReader(_Raw(self))
+
+    def transcoded(self, encoding: str) -> "Stream":
+        """The same text in UTF-8."""
+        decoder = codecs.getincrementaldecoder(encoding)("gnd2rdf-mark")
+
+        def read(size: int) -> bytes:
+            while True:
+                block = self.take(size)
+                text = decoder.decode(block, final=not block)
+                if text or not block:
+                    return text.encode("utf-8", "surrogateescape")
+
+        return Stream(read, self)
+
+    def split(self, end: bytes) -> Iterator[tuple[int, bytes]]:
+        """The offset and bytes of each stretch, with its end byte.
+
+        One that is too large is cut short, a little beyond the limit.
+        """
+        held: list[bytes] = []
+        offset = size = 0
+        while block := self.take():
+            *parts, rest = block.split(end)
+            for part in parts:
+                size += len(part) + 1
+                if held:
+                    part = b"".join((*held, part))
+                    held.clear()
+                yield offset, part + end
+                offset += size
+                size = 0
+            if size <= RECORD_LIMIT:
+                held.append(rest)
+            size += len(rest)
+            if size > SEARCH_LIMIT:
+                raise Unreadable(TOO_LARGE)
+        if size > RECORD_LIMIT:
+            raise Unreadable(TOO_LARGE)
+        if size:
+            yield offset, b"".join(held)
+
+    def lines(self) -> Iterator[tuple[int, bytes]]:
+        """Numbered lines without their ends, which may be LF, CR LF or CR."""
+        head = self.head()
+        end = b"\r" if b"\r" in head and b"\n" not in head else b"\n"
+        for number, (_, line) in enumerate(self.split(end), 1):
+            yield number, line.rstrip(b"\r\n")
+
+
+class _Raw(io.RawIOBase):
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        block = self._stream.take(len(buffer))
+        buffer[: len(block)] = block
+        return len(block)

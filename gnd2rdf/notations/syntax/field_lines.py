@@ -1,0 +1,75 @@
+"""Notations with a field on each line: what belongs to which field."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gnd2rdf.notations.decoding import decode
+from gnd2rdf.notations.interface import Reading, Unreadable, excerpt
+
+_SPACES = str.maketrans(dict.fromkeys("\t\xa0\u202f\u2007", " ") | {"\ufeff": "", "\x1a": ""})
+_SPECIAL = re.compile("[\t\xa0\u202f\u2007\ufeff\x1a]")
+_BULLET = re.compile(r"[-•*>] +(?=\**\d{3}\b)")
+_CELL = re.compile(r'"(=?(?:\d{3}|LDR).*)"')
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_RULER = re.compile(r"[-=_*~#]{3,}|```\w*")
+_ESCAPED_MARK = re.compile(r"[^\s$]+(?: +[0-9#_\\□]{1,2}){0,2} +\\\$\w")
+_SEPARATOR = re.compile("[\x1d-\x1f]")
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+def tidy(text: str) -> str:
+    """A line without what pasting adds: odd spaces, colours, quotes, bullets and bold."""
+    if _SPECIAL.search(text):
+        text = text.translate(_SPACES)
+    text = text.strip()
+    if text[:1] == "\x1b":
+        text = _COLOUR.sub("", text).strip()
+    if cell := _CELL.fullmatch(text):
+        text = cell[1].replace('""', '"').strip()
+    if text[:1] in "-•*>=_~#`":
+        if _RULER.fullmatch(text):
+            return ""
+        if bullet := _BULLET.match(text):
+            text = text[bullet.end() :]
+        if text.startswith("**"):
+            text = text.replace("**", "")
+    # Markdown escapes every mark, the first one too; a blank indicator means the same without it.
+    escaped = " \\$" in text and _ESCAPED_MARK.match(text)
+    return text.replace(" \\$", " $") if escaped else text
+
+
+def preview(data: bytes) -> str:
+    """Good enough a decoding to see tags and subfield marks."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError as error:
+        if error.reason == "unexpected end of data":
+            return data[: error.start].decode()
+        return data.decode("cp1252", "replace")
+
+
+def field_lines(
+    data: bytes, reading: Reading, opens_field: Callable[[str, str], bool]
+) -> list[Line]:
+    """A record's fields, each on one line. `opens_field` sees a line and the field before it."""
+    fields: list[tuple[int, list[str]]] = []
+    for number, raw in enumerate(decode(data, reading).split("\n"), reading.position.line or 1):
+        text = tidy(raw)
+        if control := _SEPARATOR.search(text):
+            raise Unreadable(f"it holds the separator U+{ord(control[0]):04X}", number)
+        if not text:
+            continue
+        if opens_field(text, fields[-1][1][0] if fields else ""):
+            fields.append((number, [text]))
+        elif fields:
+            if text[0] not in "$ƒ‡ǂ":
+                reading.notice(f"{excerpt(text)} is read as the rest of the field above", number)
+            fields[-1][1].append(text)
+        else:
+            raise Unreadable(f"{excerpt(text)} is no field", number)
+    return [Line(number, " ".join(parts)) for number, parts in fields]

@@ -1,0 +1,142 @@
+"""Finds the records in a JSON file by their openings, be it an array or one record a line."""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import accumulate
+from typing import Any
+
+from gnd2rdf.notations.decoding import decode
+from gnd2rdf.notations.interface import (
+    NESTING_LIMIT,
+    RECORD_LIMIT,
+    TOO_DEEP,
+    TOO_LARGE,
+    Entry,
+    Reading,
+    Unreadable,
+    excerpt,
+)
+from gnd2rdf.notations.stream import SEARCH_LIMIT, Stream
+from gnd2rdf.record import Position, Problem
+
+# In a JSON string every quotation mark is escaped, so these match nowhere else.
+_PICA_START = re.compile(rb'\[\s{0,99}\[\s{0,99}"\d{3}')
+_MARC_START = rb'\{\s{0,99}"(?:leader|fields%s)"\s{0,99}:'
+_OTHER_KEY = re.compile(rb'\{\s*"([A-Za-z_]\w*)"\s*:\s*["\d]')
+_FIELD = re.compile(r'"(?:subfields|\d{3}[A-Z@]?)"\s*[:,]')
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+_OVERLAP = 256
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=str)
+_LOST = "a record's opening is damaged"
+
+
+def cut_marc(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
+    head = stream.head()
+    other = _OTHER_KEY.match(head, max(head.find(b"{"), 0))
+    return _cut(stream, file, re.compile(_MARC_START % (b"|" + other[1] if other else b"")))
+
+
+def cut_pica(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
+    return _cut(stream, file, _PICA_START)
+
+
+def _stretches(stream: Stream, start: re.Pattern[bytes]) -> Iterator[tuple[int, bytes | None]]:
+    """The line and text of what precedes the first record, then of each record and what follows."""
+    buffer = b""
+    line = first = 1
+    searched = dropped = 0
+    while block := stream.take():
+        buffer += block
+        at = 0
+        for found in start.finditer(buffer, searched):
+            data = buffer[at : found.start()]
+            yield first, None if dropped or len(data) > RECORD_LIMIT else data
+            first = line = line + data.count(b"\n")
+            at, dropped, searched = found.start(), 0, found.start() + 1
+        searched = max(searched, len(buffer) - _OVERLAP) - at
+        buffer = buffer[at:]
+        if searched > RECORD_LIMIT:
+            line += buffer.count(b"\n", 0, searched)
+            buffer, dropped, searched = buffer[searched:], dropped + searched, 0
+        if dropped > SEARCH_LIMIT:
+            break
+    if dropped or len(buffer) > RECORD_LIMIT:
+        raise Unreadable(TOO_LARGE, first)
+    yield first, buffer
+
+
+def _cut(stream: Stream, file: str, start: re.Pattern[bytes]) -> Iterator[Entry]:
+    stretches = _stretches(stream, start)
+    _, before = next(stretches)
+    if before is None:
+        raise Unreadable(TOO_LARGE)
+    opening = before.decode("utf-8", "replace")
+    if _depth(opening) > NESTING_LIMIT:
+        raise Unreadable(TOO_DEEP)
+    number = 0
+    if _FIELD.search(opening):
+        number = 1
+        yield Problem("damaged", Position(file, number, 1), _LOST)
+    elif title := re.match(r"\s*([^\s\[{].*)", opening):
+        yield Problem("notice", Position(file, None, 1), f"{excerpt(title[1])} is no JSON; ignored")
+    line, data = 1, None
+    for line, data in stretches:
+        number += 1
+        if data is None:
+            yield Problem("damaged", Position(file, number, line), TOO_LARGE)
+        else:
+            yield number, line, None, data
+    if not number and not re.fullmatch(r"\s*\[\s*\]?\s*", opening):
+        raise Unreadable("it holds no MARC or PICA records in JSON")
+    if opening.rstrip().endswith("[") and _stays_open(data):
+        raise Unreadable("the JSON is cut off: its array is never closed", line)
+
+
+def _stays_open(last: bytes | None) -> bool:
+    """Whether the last record is whole, with no end of the array after it."""
+    text = (b"0" if last is None else last).decode("utf-8", "replace")
+    try:
+        return "]" not in text[_DECODER.raw_decode(text)[1] :]
+    except (ValueError, RecursionError):
+        return False
+
+
+def _depth(text: str) -> int:
+    brackets = re.findall(r"[][{}]", _STRING.sub("", text))
+    return max(accumulate(1 if bracket in "[{" else -1 for bracket in brackets), default=0)
+
+
+def load(data: bytes, reading: Reading) -> object:
+    """The record that the bytes open with."""
+    text = decode(data, reading)
+    line = reading.position.line or 1
+    try:
+        value, end = _DECODER.raw_decode(text)
+    except RecursionError:
+        raise Unreadable(TOO_DEEP) from None
+    except json.JSONDecodeError as error:
+        if _depth(text) > NESTING_LIMIT:
+            raise Unreadable(TOO_DEEP) from None
+        ends = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        reason = (
+            "the JSON is cut off" if ends else f"malformed JSON: {error.msg.removesuffix(' at')}"
+        )
+        raise Unreadable(
+            reason, line + text.count("\n", 0, min(error.pos, len(text) - 1))
+        ) from None
+    if re.search(r"[\[{](?:\s*(?:\"\w*\"\s*:\s*)?[\[{]){7}", text) and _depth(text) > NESTING_LIMIT:
+        raise Unreadable(TOO_DEEP)
+    if _FIELD.search(text, end) or re.search(
+        r'[\[{]\s*(?:"\w*"?\s*)?\Z', text[end:].rstrip("[ \n")
+    ):
+        place = Position(reading.position.file, None, line + text.count("\n", 0, end))
+        reading.notices.append(Problem("damaged", place, f"after this line, {_LOST} or cut off"))
+    return value
+
+
+def expect(value: object, kind: type, what: str) -> Any:
+    if not isinstance(value, kind):
+        names: dict[type, str] = {dict: "object", list: "array", str: "string"}
+        raise Unreadable(f"{what} is not a JSON {names[kind]}")
+    return value

@@ -1,0 +1,202 @@
+"""Finds where records end in the notations that have a field on each line."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gnd2rdf.notations.interface import RECORD_LIMIT, TOO_LARGE, Entry, Unreadable, excerpt
+from gnd2rdf.notations.stream import SEARCH_LIMIT, Stream
+from gnd2rdf.notations.syntax.field_lines import preview, tidy
+from gnd2rdf.record import Position, Problem
+
+_LISTED_REMARKS = 20
+_SECOND_HEADING = "a second heading; if another record begins here, put a blank line first"
+_GOES_ON = "no heading follows the blank line, so the record above goes on"
+# Beyond this many lines without a record's end, the file is given up.
+_LINE_LIMIT = 1_000_000
+
+
+class Remark(NamedTuple):
+    line: int
+    reason: str
+
+
+def ignored(line: int, text: str) -> Remark:
+    return Remark(line, f"{excerpt(text)} is no field; ignored")
+
+
+class Layout(NamedTuple):
+    """How a notation's lines make records."""
+
+    tag_of: Callable[[str], str | None]
+    """The tag, if the line opens a field."""
+    is_heading: Callable[[str], bool]
+    first_tags: tuple[str, ...]
+    """Tags that stand once in a record, at its start."""
+    heading_place: str = "100"
+    """Tags that sort before this stand before the heading."""
+    opener: str = ""
+    """The tag of a line that always opens a record."""
+
+
+@dataclass(slots=True)
+class Block:
+    """Lines without a blank one between them, or several such runs that make one record."""
+
+    line: int
+    lines: list[bytes] = field(default_factory=list)
+    tags: list[str] = field(default_factory=list)
+    size: int = 0
+    count: int = 0
+    heading: bool = False
+
+    def add(self, line: bytes) -> None:
+        if self._grow(len(line) + 1, 1):
+            self.lines.append(line)
+
+    def join(self, other: "Block") -> None:
+        if self._grow(other.size, other.count):
+            self.lines += [b""] * (other.line - self.line - len(self.lines)) + other.lines
+        self.tags += other.tags
+        self.heading |= other.heading
+
+    def _grow(self, size: int, count: int) -> bool:
+        """False once the record is too large to be kept."""
+        self.size += size
+        self.count += count
+        if self.size > SEARCH_LIMIT:
+            raise Unreadable(TOO_LARGE, self.line)
+        if self.count > _LINE_LIMIT:
+            raise Unreadable(f"{TOO_LARGE}, and so is one of over a million lines", self.line)
+        return self.size <= RECORD_LIMIT
+
+
+def _blocks(stream: Stream, layout: Layout) -> Iterator[Block | Remark]:
+    """Blocks, and the lines that belong to no field."""
+    block = None
+    in_record = False
+    blank = 0
+    for number, line in stream.lines():
+        text = tidy(preview(line[:400])) or tidy(preview(line.lstrip()[:400]))
+        if not text:
+            blank += 1
+            if blank > _LINE_LIMIT:
+                raise Unreadable("over a million blank lines in a row are refused", number)
+            if block:
+                yield block
+            block = None
+            continue
+        blank = 0
+        tag = layout.tag_of(text)
+        if block and tag and (tag == layout.opener or _starts_again(tag, block, layout)):
+            yield block
+            block = None
+        elif block and tag and _is_second_heading(tag, block, layout):
+            if preview(line[:20]).lstrip().startswith(("- ", "• ", "* ")):
+                yield block
+                block = None
+            else:
+                yield Remark(number, _SECOND_HEADING)
+        if block is None:
+            wrapped = in_record and re.match(r"[$ƒ‡ǂ]+\w[\w (]", text)
+            if not (tag or wrapped or len(line) > RECORD_LIMIT):
+                yield ignored(number, text)
+                continue
+            block = Block(number)
+            in_record = True
+        block.add(line)
+        if tag:
+            block.tags.append(tag)
+            block.heading |= layout.is_heading(tag)
+    if block:
+        yield block
+
+
+def _is_second_heading(tag: str, block: Block, layout: Layout) -> bool:
+    """Two headings in a row are a cataloguing fault; apart, they may be two records."""
+    return block.heading and layout.is_heading(tag) and not layout.is_heading(block.tags[-1])
+
+
+def _starts_again(tag: str, block: Block, layout: Layout) -> bool:
+    """Whether records follow each other without a blank line."""
+    return tag in layout.first_tags and block.tags[:1] == [tag] and block.tags[-1] != tag
+
+
+def _records(blocks: Iterator[Block | Remark], layout: Layout) -> Iterator[Block | Remark]:
+    """Pasted text has blank lines inside records too, so a blank line alone ends none."""
+    record: Block | None = None
+    # Single coded fields after a heading: the next record's, if another heading follows.
+    waiting: Block | None = None
+    double_spaced = True
+    for block in blocks:
+        if isinstance(block, Remark):
+            yield block
+            continue
+        double_spaced &= len(block.tags) < 2
+        if record is None:
+            record = block
+        elif _opens_record(block, record, layout):
+            yield record
+            record, waiting = _joined(waiting, block), None
+        elif record.tags[:1] == [layout.opener] or not (record.heading and block.tags):
+            record.join(block)
+        elif block.tags[0] < layout.heading_place or block.tags[0] in layout.first_tags:
+            waiting = _joined(waiting, block)
+        else:
+            if not double_spaced:
+                yield Remark(block.line, _GOES_ON)
+            record.join(_joined(waiting, block))
+            waiting = None
+    if record:
+        if waiting:
+            if not double_spaced:
+                yield Remark(waiting.line, _GOES_ON)
+            record.join(waiting)
+        yield record
+
+
+def _joined(first: Block | None, second: Block) -> Block:
+    if first:
+        first.join(second)
+    return first or second
+
+
+def _opens_record(block: Block, record: Block, layout: Layout) -> bool:
+    if not block.tags or not record.tags:
+        return False
+    if block.tags[0] == layout.opener or (record.heading and block.heading):
+        return True
+    if any(tag in block.tags and tag in record.tags for tag in layout.first_tags):
+        return True
+    first, last = block.tags[0], record.tags[-1]
+    past_heading = last[0].isdigit() and last >= layout.heading_place
+    if past_heading and first in layout.first_tags and first.isalpha():  # a leader
+        return True
+    return len(block.tags) > 1 and ((past_heading and first < last) or first == record.tags[0])
+
+
+def cut(stream: Stream, file: str, layout: Layout) -> Iterator[Entry]:
+    return entries_of(_records(_blocks(stream, layout), layout), file)
+
+
+def entries_of(items: Iterator[Block | Remark], file: str) -> Iterator[Entry]:
+    number = remarks = 0
+    for item in items:
+        if isinstance(item, Remark):
+            remarks += 1
+            if not number and remarks > _LINE_LIMIT:
+                return
+            if remarks <= _LISTED_REMARKS:
+                yield Problem("notice", Position(file, None, item.line), item.reason)
+            continue
+        number += 1
+        if item.size > RECORD_LIMIT:
+            yield Problem("damaged", Position(file, number, item.line), TOO_LARGE)
+        else:
+            yield number, item.line, None, b"\n".join(item.lines)
+    if remarks > _LISTED_REMARKS:
+        reason = (
+            f"{remarks - _LISTED_REMARKS} more lines are no fields or leave a record's end unclear"
+        )
+        yield Problem("notice", Position(file), reason)

@@ -1,0 +1,214 @@
+"""Finds the records in an XML file without parsing them, whatever envelope they are in."""
+
+import html
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from gnd2rdf.notations.interface import (
+    NESTING_LIMIT,
+    RECORD_LIMIT,
+    TOO_DEEP,
+    TOO_LARGE,
+    Entry,
+    Unreadable,
+)
+from gnd2rdf.notations.stream import SEARCH_LIMIT, Stream
+from gnd2rdf.record import Position, Problem
+
+ENTITIES = "XML entity declarations are refused"
+
+_MARKUP = re.compile(
+    rb"<(?:(?P<end>/?)(?:[\w.-]++:)?(?P<name>[\w.\x80-\xff-]++)"
+    rb"""(?P<attributes>(?:[^<>"']++|"[^<"]*+"|'[^<']*+')*+)>"""
+    rb"|!--.*?-->|!\[CDATA\[(?P<cdata>.*?)\]\]>|\?.*?\?>|![A-Z][^<>]*+>?)",
+    re.DOTALL,
+)
+# SRU and OAI-PMH call their wrappers "record" too; only the real one opens with a field.
+_FIRST_FIELD = re.compile(
+    rb"(?:[^<]|<!--.*?-->)*+<(?:[\w.-]+:)?(?:leader|controlfield|datafield|global)\b", re.DOTALL
+)
+_RECORD_TAG = re.compile(rb"<(/?)(?:[\w.-]+:)?record(?:\s[^<>]*)?>")
+_ENVELOPES = b"collection records OAI-PMH searchRetrieveResponse".split()
+# A < that opens no tag is passed over outside the records, but only so often.
+_STRAY_LIMIT = 1000
+_LOOKAHEAD = 16384
+
+
+@dataclass(slots=True)
+class _Element:
+    name: bytes
+    line: int
+    records_before: int
+    attributes: bytes
+    text: bytes = b""
+
+
+class _Cutter:
+    def __init__(self, stream: Stream, file: str) -> None:
+        self.stream = stream
+        self.file = file
+        self.buffer = b""
+        self.at = 0
+        self.line = 1
+        self.number = 0
+        self.open: list[_Element] = []
+        self.deleted = False
+        self.root = b""
+        self.strays = 0
+
+    def more(self) -> bool:
+        """Drops what is done with and at least doubles the rest, so that searches stay linear."""
+        blocks = [self.buffer[self.at :]]
+        wanted = max(len(blocks[0]), _LOOKAHEAD)
+        while wanted > 0 and (block := self.stream.take()):
+            blocks.append(block)
+            wanted -= len(block)
+        self.buffer, self.at = b"".join(blocks), 0
+        return len(blocks) > 1
+
+    def advance(self, to: int) -> bytes:
+        passed = self.buffer[self.at : to]
+        self.line += passed.count(b"\n")
+        self.at = to
+        return passed
+
+    def entries(self) -> Iterator[Entry]:
+        while markup := self.next_markup():
+            name = markup["name"]
+            opens = name and not markup["end"]
+            if opens and name == b"record" and _FIRST_FIELD.match(self.buffer, markup.end()):
+                yield self.record(markup.end() - self.at)
+                continue
+            line = self.line
+            self.advance(markup.end())
+            if opens:
+                self.start(_Element(name, line, self.number, markup["attributes"]))
+            if name and (markup["end"] or markup["attributes"].endswith(b"/")):
+                yield from self.end(name)
+            elif markup["cdata"] and self.open:
+                self.keep_text(html.escape(markup["cdata"].decode("latin-1")).encode("latin-1"))
+            elif markup[0].startswith(b"<!ENTITY"):
+                raise Unreadable(ENTITIES, line)
+        if not self.number and self.root not in _ENVELOPES:
+            name = self.root.decode("utf-8", "replace")
+            kind = f"XML with the root <{name}>" if name else "no XML document"
+            raise Unreadable(f"it is {kind}, and holds no MARC or PICA records")
+        if self.open:
+            name = self.open[-1].name.decode("utf-8", "replace")
+            raise Unreadable(f"the XML is cut off: <{name}> is never closed", self.line)
+
+    def next_markup(self) -> re.Match[bytes] | None:
+        while True:
+            start = self.buffer.find(b"<", self.at)
+            self.keep_text(self.advance(start if start >= 0 else len(self.buffer)))
+            if len(self.buffer) - self.at < _LOOKAHEAD and self.more():
+                continue
+            if self.at == len(self.buffer):
+                return None
+            if markup := _MARKUP.match(self.buffer, self.at):
+                return markup
+            if len(self.buffer) - self.at > RECORD_LIMIT:
+                raise Unreadable(TOO_LARGE, self.line)
+            unfinished = self.buffer.startswith((b"<!--", b"<![CDATA[", b"<?"), self.at)
+            if not unfinished and self.buffer.find(b"<", self.at + 1) >= 0:
+                self.strays += 1
+                if self.strays > _STRAY_LIMIT:
+                    raise Unreadable("the XML is malformed throughout", self.line)
+                self.advance(self.at + 1)
+            elif not self.more():
+                raise Unreadable("the XML is cut off inside a tag or comment", self.line)
+
+    def keep_text(self, text: bytes) -> None:
+        if self.open and text.strip():
+            self.open[-1].text += text
+            if len(self.open[-1].text) > RECORD_LIMIT:
+                raise Unreadable(TOO_LARGE, self.open[-1].line)
+
+    def record(self, searched: int) -> Entry:
+        self.number += 1
+        line = self.line
+        dropped = 0
+        while (end := self.record_end(self.at + searched)) < 0:
+            if len(self.buffer) - self.at > RECORD_LIMIT:
+                dropped += len(self.advance(len(self.buffer) - 100))
+                searched = 0
+            if dropped > SEARCH_LIMIT or not self.more():
+                self.open.clear()
+                raise Unreadable(
+                    TOO_LARGE if dropped else f"the XML is cut off in record {self.number}", line
+                )
+        data = self.advance(end)
+        if dropped or len(data) > RECORD_LIMIT:
+            return Problem("damaged", Position(self.file, self.number, line), TOO_LARGE)
+        return self.number, line, None, data
+
+    def record_end(self, at: int) -> int:
+        """Past the end tag, or at the next record if that comes first; -1 if neither is here."""
+        buffer = self.buffer
+        while (word := buffer.find(b"record", at)) >= 0:
+            if buffer.find(b"!", at, word) >= 0 and (aside := buffer.find(b"<!", at, word)) >= 0:
+                # A comment or CDATA section may hold anything.
+                markup = _MARKUP.match(buffer, aside)
+                if not markup and buffer.startswith((b"<!--", b"<![CDATA["), aside):
+                    return -1
+                at = markup.end() if markup else aside + 2
+                continue
+            tag = _RECORD_TAG.match(buffer, max(buffer.rfind(b"<", at, word), at))
+            if tag:
+                return tag.end() if tag[1] else tag.start()
+            at = word + 6
+        return -1
+
+    def start(self, element: _Element) -> None:
+        self.root = self.root or element.name
+        self.open.append(element)
+        if len(self.open) > NESTING_LIMIT:
+            raise Unreadable(TOO_DEEP, element.line)
+        if element.name == b"header":
+            self.deleted = b"deleted" in element.attributes
+
+    def end(self, name: bytes) -> Iterator[Entry]:
+        if all(element.name != name for element in self.open):
+            if name == b"record":
+                self.number += 1
+                place = Position(self.file, self.number, self.line)
+                yield Problem("damaged", place, "a record ends here whose start tag is damaged")
+            return
+        while (element := self.open.pop()).name != name:
+            pass
+        text = html.unescape(element.text.decode("utf-8", "replace")).strip()
+        parent = self.open[-1] if self.open else None
+        if name == b"recordData" and text.startswith("<"):
+            # SRU's recordPacking=string
+            self.number += 1
+            yield self.number, element.line, None, text.encode()
+        elif name in (b"error", b"diagnostic"):
+            yield self.service_error(element, text)
+        elif name == b"record" and self.number == element.records_before:
+            self.number += 1
+            place = Position(self.file, self.number, element.line)
+            if self.deleted:
+                yield Problem("skipped", place, "OAI-PMH lists it as deleted and gives no fields")
+            else:
+                yield Problem("damaged", place, "the record holds no MARC or PICA fields")
+        elif parent and parent.name == b"diagnostic":
+            parent.text += b" " + element.text
+
+    def service_error(self, element: _Element, text: str) -> Problem:
+        code = re.search(rb"""code\s*=\s*["']([^"']*)""", element.attributes)
+        words = [code[1].decode("utf-8", "replace")] if code else []
+        words += text.split()
+        place = Position(self.file, None, element.line)
+        if words and words[0] == "noRecordsMatch":
+            return Problem("notice", place, "the service found no records")
+        kind = "an SRU diagnostic" if element.name == b"diagnostic" else "an error"
+        reason = f"the service answered with {kind}: {' '.join(words)[:300]}"
+        if any(outer.name == b"record" for outer in self.open):
+            self.number += 1
+            return Problem("damaged", place._replace(number=self.number), reason)
+        raise Unreadable(reason, element.line)
+
+
+def cut(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
+    return _Cutter(stream, file).entries()

@@ -1,0 +1,70 @@
+"""One record of MARCXML or PICA XML as an lxml tree, whatever its prefixes."""
+
+import re
+from collections.abc import Iterator
+
+from lxml import etree
+
+from gnd2rdf.notations.interface import NESTING_LIMIT, TOO_DEEP, Unreadable
+
+Element = etree._Element
+
+_PREFIX = re.compile(r"[<\s](?!xml)([A-Za-z_][\w.-]*+):[A-Za-z_]", re.ASCII)
+_DECLARATION = re.compile(r"\A<\?xml[^>]*>")
+
+
+def parse_record(text: str, line: int) -> Element:
+    """The prefixes were declared further up in the file, and only local names count."""
+    prefixes = "".join(f' xmlns:{name}="urn:x:{name}"' for name in set(_PREFIX.findall(text)))
+    parser = etree.XMLParser(
+        resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
+    )
+    try:
+        root = etree.fromstring(f"<_{prefixes}>{_DECLARATION.sub('', text)}</_>".encode(), parser)
+    except etree.XMLSyntaxError as error:
+        if "depth" in error.msg:
+            raise Unreadable(TOO_DEEP) from None
+        cause = re.sub(r",? line \d+(, column \d+)?", "", error.msg).strip()
+        if cause.endswith(" and _"):
+            cause = "an end tag is missing"
+        raise Unreadable(f"malformed XML: {cause}", line + (error.lineno or 1) - 1) from None
+    if not len(root):
+        raise Unreadable("the record holds no fields")
+    return root[0]
+
+
+def name_of(element: Element) -> str:
+    return str(element.tag).rpartition("}")[2]
+
+
+def line_of(element: Element, first: int) -> int:
+    return first + (element.sourceline or 1) - 1
+
+
+def children(element: Element, names: tuple[str, ...], line: int) -> Iterator[Element]:
+    """Anything else that stands there would be lost, so it is damage."""
+    if any(text and text.strip() for text in (element.text, *(child.tail for child in element))):
+        raise Unreadable(f"text stands directly in <{name_of(element)}>", line_of(element, line))
+    for child in element:
+        if name_of(child) not in names:
+            raise _misplaced(child, line)
+        yield child
+
+
+def text_of(element: Element, line: int) -> str:
+    if len(element):
+        raise _misplaced(element[0], line)
+    return element.text or ""
+
+
+def subfields_of(field: Element, line: int) -> list[tuple[str, str]]:
+    return [
+        (subfield.get("code", ""), text_of(subfield, line))
+        for subfield in children(field, ("subfield",), line)
+    ]
+
+
+def _misplaced(element: Element, line: int) -> Unreadable:
+    if element.xpath("/*" * (NESTING_LIMIT + 1)):
+        return Unreadable(TOO_DEEP)
+    return Unreadable(f"<{name_of(element)}> does not belong here", line_of(element, line))
