@@ -10,8 +10,8 @@ from typing import Generic, TypeVar
 from gnd2rdf.errors import InputError, OptionError
 from gnd2rdf.mapping import DEFAULT_BASE_IRI, Description, check_base_iri, describe
 from gnd2rdf.readers import NOTATIONS, Batch, ReadOptions, Source, cut, read_batch
-from gnd2rdf.record import Dialect, Problem
-from gnd2rdf.summary import Summary
+from gnd2rdf.record import NOWHERE, Dialect, Problem
+from gnd2rdf.summary import KEPT_PROBLEMS, Summary
 from gnd2rdf.workers import map_in_order
 
 Result = TypeVar("Result")
@@ -76,8 +76,6 @@ class _Work(Generic[Result]):
         for item in read_batch(batch):
             if isinstance(item, Problem):
                 summary.problems.append(item)
-                summary.skipped += item.kind == "skipped"
-                summary.damaged += item.kind == "damaged"
             else:
                 description = describe(item, self.base_iri)
                 yield description
@@ -98,6 +96,19 @@ class Run:
     settings: Settings = field(default_factory=Settings)
     observer: Observer = field(default_factory=Observer)
     summary: Summary = field(default_factory=Summary)
+
+    def report(self, problem: Problem) -> None:
+        """Count a problem and tell the observer; a strict run stops at a lost record."""
+        if self.settings.strict and problem.kind != "notice":
+            raise InputError(f"{problem} (stopped by --strict)")
+        self.observer.problem(problem)
+        self.summary.skipped += problem.kind == "skipped"
+        self.summary.damaged += problem.kind == "damaged"
+        if len(self.summary.problems) < KEPT_PROBLEMS:
+            self.summary.problems.append(problem)
+
+    def notice(self, text: str) -> None:
+        self.report(Problem("notice", NOWHERE, text))
 
     def map(
         self,
@@ -133,10 +144,9 @@ class Run:
         records, reported = self.summary.records, len(self.summary.problems)
         for result, summary in self._results(_Work(job, settings.base_iri), cut(sources, options)):
             for problem in summary.problems:
-                if settings.strict and problem.kind != "notice":
-                    raise InputError(f"{problem} (stopped by --strict)")
-                self.observer.problem(problem)
-            self.summary._add(summary)
+                self.report(problem)
+            self.summary.kinds.update(summary.kinds)
+            self.summary.unmapped.update(summary.unmapped)
             self.observer.progress(self.summary)
             yield result
         lost = [each for each in self.summary.problems[reported:] if each.kind != "notice"]

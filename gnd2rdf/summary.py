@@ -29,10 +29,3 @@ class Summary:
     @property
     def read(self) -> int:
         return self.records + self.skipped + self.damaged
-
-    def _add(self, other: "Summary") -> None:
-        self.kinds.update(other.kinds)
-        self.unmapped.update(other.unmapped)
-        self.skipped += other.skipped
-        self.damaged += other.damaged
-        self.problems += other.problems[: KEPT_PROBLEMS - len(self.problems)]

@@ -1,10 +1,12 @@
-"""Record text for people to read."""
+"""Record text that stays text, in a terminal, a data file and a spreadsheet."""
 
 import re
 
 from gnd2rdf.record import NONSORT_END, NONSORT_START
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_FORMULA = re.compile(r"\s*[=+@＝＋＠－-].|[\t\r]", re.DOTALL)
+_NUMBER = re.compile(r"[+-]?[0-9]+(?:\.[0-9]+)?")
 
 
 def printable(text: str) -> str:
@@ -13,6 +15,24 @@ def printable(text: str) -> str:
         return text
     text = text.replace(NONSORT_START, "<<").replace(NONSORT_END, ">>")
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def escape_controls(text: str, *, keep: str = "", digits: str = "04X") -> str:
+    """For JSON and Turtle, which allow control codes that could steer a terminal."""
+    if text.isprintable():
+        return text
+    return _CONTROL.sub(lambda m: m[0] if m[0] in keep else f"\\u{ord(m[0]):{digits}}", text)
+
+
+def guard_formula(cell: str, *, numbers: bool = False) -> str:
+    """An apostrophe goes before what a spreadsheet would run. With `numbers`, -5 stays."""
+    return (
+        "'" + cell if _FORMULA.match(cell) and not (numbers and _NUMBER.fullmatch(cell)) else cell
+    )
+
+
+def shortened(text: str, limit: int) -> str:
+    return text if len(text) <= limit else text[: limit - 1] + "…"
 
 
 def counted(number: int, singular: str, plural: str = "") -> str:

@@ -5,7 +5,7 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar
 
 from gnd2rdf.errors import Gnd2RdfError, OptionError, ServiceError
@@ -49,8 +49,6 @@ def _processes(jobs: int) -> Iterator[tuple[_Pool, int]]:
 
     # Not forked: a fork would inherit a store's lock, and the SHACL engine without its threads.
     pool = Pool(jobs, multiprocessing.get_context("spawn"), _start_worker)
-    _widen_pipes(pool)
-    _reuse_buffers()
     try:
         yield pool, jobs
     except BrokenProcessPool as error:
@@ -59,20 +57,6 @@ def _processes(jobs: int) -> Iterator[tuple[_Pool, int]]:
         ) from error
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _widen_pipes(pool: Any) -> None:
-    """A batch fills the usual pipe thirty times, and each time a worker waits. Linux only."""
-    with suppress(ImportError, AttributeError, OSError):
-        import fcntl
-
-        for queue in (pool._call_queue, pool._result_queue):
-            fcntl.fcntl(queue._writer.fileno(), fcntl.F_SETPIPE_SZ, 1 << 20)
-
-
-def _reuse_buffers() -> None:
-    """Once glibc has freed a block this large, it keeps smaller ones instead of mapping anew."""
-    bytes(30_000_000)
 
 
 @contextmanager
@@ -90,7 +74,6 @@ def _interrupts_held() -> Iterator[None]:
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ.setdefault("RAYON_NUM_THREADS", "1")  # the other cores have their own workers
-    _reuse_buffers()
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

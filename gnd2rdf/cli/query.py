@@ -7,10 +7,10 @@ from textwrap import fill
 import click
 
 from gnd2rdf.cli.shared import Terminal, input_options, output_option
+from gnd2rdf.columns import table_lines
 from gnd2rdf.errors import OptionError
 from gnd2rdf.pipeline import Run
 from gnd2rdf.querying import FORMATS, Parameter, Query, find_query, library, write_answer
-from gnd2rdf.querying.table import table_lines
 from gnd2rdf.text import printable
 
 

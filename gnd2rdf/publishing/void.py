@@ -7,6 +7,7 @@ from typing import Any
 from gnd2rdf.publishing.atomic_folder import MARK
 from gnd2rdf.publishing.metadata import Metadata
 from gnd2rdf.publishing.release_files import Dump, File
+from gnd2rdf.templating import templates_in
 from gnd2rdf.terms import GND, PREFIXES, literal
 from gnd2rdf.validation.rules import Level
 from gnd2rdf.writers import FORMATS
@@ -81,16 +82,7 @@ class Catalogue:
         return _stated(dataset)
 
     def _render(self, template: str) -> str:
-        from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
-        templates = Environment(
-            loader=FileSystemLoader(Path(__file__).with_name("templates")),
-            autoescape=template.endswith(".html"),
-            trim_blocks=True,
-            lstrip_blocks=True,
-            keep_trailing_newline=True,
-            undefined=StrictUndefined,
-        )
+        templates = templates_in(Path(__file__).with_name("templates"))
         templates.filters.update(
             literal=literal,
             number="{:,}".format,

@@ -1,7 +1,6 @@
 """A query's results as a table, CSV, TSV, SPARQL JSON or Turtle."""
 
 import csv
-import re
 from codecs import getincrementaldecoder
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,10 +19,10 @@ from pyoxigraph import (
     Triple,
 )
 
+from gnd2rdf.columns import table_lines
 from gnd2rdf.errors import OptionError, QueryError
-from gnd2rdf.querying.table import table_lines
 from gnd2rdf.terms import TYPE, Node
-from gnd2rdf.text import printable
+from gnd2rdf.text import escape_controls, guard_formula, printable
 from gnd2rdf.writers.turtle import HEADER, add_blocks, short
 
 Results = QuerySolutions | QueryBoolean | QueryTriples
@@ -41,8 +40,6 @@ FORMATS = {
     "json": Format((".json", ".srj"), "application/sparql-results+json"),
     "ttl": Format((".ttl", ".turtle"), "text/turtle"),
 }
-_FORMULA = re.compile(r"(?![+-]?[0-9]+(?:\.[0-9]+)?\Z)(?:\s*[=+@-]|[\t\r])")
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _BUFFER = 65536
 
 
@@ -135,9 +132,7 @@ def _write_rows(
 def _csv_cell(term: Any, for_terminal: bool) -> str:
     if not isinstance(term, Literal | NamedNode):
         return "" if term is None else str(term)
-    text = printable(term.value) if for_terminal else term.value
-    # A spreadsheet would run it as a formula.
-    return "'" + text if _FORMULA.match(text) else text
+    return guard_formula(printable(term.value) if for_terminal else term.value, numbers=True)
 
 
 class _Output:
@@ -159,6 +154,6 @@ class _Output:
     def flush(self) -> None:
         text, self._pieces, self._size = "".join(self._pieces), [], 0
         if self._escape:
-            text = _CONTROL.sub(lambda match: f"\\u{ord(match[0]):04X}", text)
+            text = escape_controls(text, keep="\t\n")
         if text:
             self._write(text.encode())

@@ -5,7 +5,8 @@
 
 from gnd2rdf.notations.registry import NOTATIONS
 from gnd2rdf.readers.batch import Batch, ReadOptions
-from gnd2rdf.readers.cutting import Source, cut
+from gnd2rdf.readers.cutting import cut
 from gnd2rdf.readers.parsing import read_batch
+from gnd2rdf.readers.sources import Source
 
 __all__ = ["NOTATIONS", "Batch", "ReadOptions", "Source", "cut", "read_batch"]

@@ -1,33 +1,31 @@
 """The main process's share of reading: open the sources and cut them into batches."""
 
-import io
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import IO, Any, BinaryIO, Protocol, cast
+from typing import Any
 
 from gnd2rdf.errors import InputError, OptionError
 from gnd2rdf.notations.interface import NoAuthority, Unreadable
 from gnd2rdf.notations.marc.structure import from_pymarc, require_authority
 from gnd2rdf.notations.registry import NOTATIONS
-from gnd2rdf.notations.stream import Stream
 from gnd2rdf.readers.batch import Batch, ReadOptions, gather
 from gnd2rdf.readers.encoding import check_name
 from gnd2rdf.readers.files import Content, batches_of, identify, refusal
 from gnd2rdf.readers.link_index import PICA_NOTATIONS, LinkIndex
-from gnd2rdf.readers.sources import STDIN, Input, check_exists, open_file, open_path, standard_input
+from gnd2rdf.readers.sources import (
+    Source,
+    check_exists,
+    is_one_shot,
+    is_record,
+    open_source,
+    repeatable,
+)
 from gnd2rdf.readers.spool import Spool
+from gnd2rdf.readers.unpacking import Input
 from gnd2rdf.record import Position, Problem, Record
-
-
-class PymarcRecord(Protocol):
-    def as_marc(self) -> bytes: ...
-
-
-Source = str | os.PathLike[str] | BinaryIO | bytes | Record | PymarcRecord
 
 
 def cut(sources: Iterable[Source], options: ReadOptions) -> Iterator[Batch]:
@@ -39,20 +37,19 @@ def cut(sources: Iterable[Source], options: ReadOptions) -> Iterator[Batch]:
     # Any other iterable may be an endless supply of records, and is not read ahead.
     listed: Sequence[object] = sources if isinstance(sources, (list, tuple)) else ()
     for source in listed:
-        if isinstance(source, (str, os.PathLike)):
-            check_exists(os.fspath(source))
+        check_exists(source)
     with ExitStack() as stack:
-        if len(listed) > 1:
-            listed = [_repeatable(source, stack) for source in listed]
+        if len(listed) > 1:  # a PICA link in any input may point into a pipe
+            listed = [repeatable(source, stack) for source in listed]
         links = LinkIndex(partial(_look_ahead, listed, options), options.resolve)
         stack.enter_context(closing(links))
-        for in_memory, run in groupby(listed or sources, _is_record):
+        for in_memory, run in groupby(listed or sources, is_record):
             if in_memory:
                 yield from _record_batches(run, options)
                 continue
             for source in run:
-                once = not listed or _is_one_shot(source)
-                for found in _open(source):
+                once = not listed or is_one_shot(source)
+                for found in open_source(source):
                     yield from _file_batches(found, options, links, stack if once else None)
 
 
@@ -77,10 +74,10 @@ def _file_batches(
 
 def _look_ahead(sources: Sequence[object], options: ReadOptions) -> Iterator[Batch]:
     """The sources that can be read twice. Their faults are reported when their turn comes."""
-    yield from _record_batches(filter(_is_record, sources), options)
+    yield from _record_batches(filter(is_record, sources), options)
     for source in sources:
-        if not _is_record(source) and not _is_one_shot(source):
-            for found in _open(source):
+        if not is_one_shot(source):
+            for found in open_source(source):
                 with suppress(Unreadable, InputError):
                     yield from batches_of(identify(found, options), options)
 
@@ -88,32 +85,6 @@ def _look_ahead(sources: Sequence[object], options: ReadOptions) -> Iterator[Bat
 def _spooled_batches(content: Content, spool: Spool, options: ReadOptions) -> Iterator[Batch]:
     with suppress(Unreadable):
         yield from batches_of(content._replace(stream=spool.stream()), options)
-
-
-def _is_one_shot(source: object) -> bool:
-    if isinstance(source, (str, os.PathLike)):
-        return source == "-" or not (os.path.isfile(source) or os.path.isdir(source))
-    return hasattr(source, "read")
-
-
-def _repeatable(source: object, stack: ExitStack) -> object:
-    """Among several inputs, a pipe is copied: a PICA link in any other may point into it."""
-    if _is_record(source) or not _is_one_shot(source):
-        return source
-    if isinstance(source, (str, os.PathLike)) and source != "-":
-        name = os.fspath(source)
-        try:
-            file: IO[bytes] = stack.enter_context(open(name, "rb"))  # noqa: SIM115
-        except OSError as error:
-            raise InputError(f"{name}: cannot be read: {error.strerror}") from None
-    else:
-        file, name = _as_file(source)
-    return stack.enter_context(closing(Spool(Stream.of(file), name)))
-
-
-def _is_record(source: object) -> bool:
-    # pymarc's reader gives None for a record that it cannot read.
-    return isinstance(source, Record) or hasattr(source, "as_marc") or source is None
 
 
 def _record_batches(records: Iterable[object], options: ReadOptions) -> Iterator[Batch]:
@@ -135,24 +106,3 @@ def _given_record(number: int, source: Any) -> Record | Problem:
     except Unreadable as error:
         return Problem("damaged", position, error.reason)
     return Record(fields, leader, None, position)
-
-
-def _open(source: object) -> Iterator[Input]:
-    if isinstance(source, Spool):
-        return open_file(source.stream().as_file(), source.name)
-    if isinstance(source, (str, os.PathLike)) and source != "-":
-        check_exists(os.fspath(source))
-        return open_path(os.fspath(source))
-    return open_file(*_as_file(source))
-
-
-def _as_file(source: object) -> tuple[IO[bytes], str]:
-    if source == "-":
-        return standard_input(), STDIN
-    if isinstance(source, (bytes, bytearray, memoryview)):
-        return io.BytesIO(source), "input"
-    if not hasattr(source, "read"):
-        raise InputError(f"cannot read records from a {type(source).__name__}")
-    name = getattr(source, "name", None)
-    file = cast(IO[bytes], getattr(source, "buffer", source))
-    return file, name if isinstance(name, str) and name else "input"

@@ -12,7 +12,7 @@ from gnd2rdf.notations.registry import READERS
 from gnd2rdf.notations.stream import Stream
 from gnd2rdf.readers import encoding
 from gnd2rdf.readers.batch import Batch, ReadOptions, gather
-from gnd2rdf.readers.sources import Input
+from gnd2rdf.readers.unpacking import Input
 from gnd2rdf.record import Position, Problem, Record
 
 _DOCUMENT = re.compile(r"(?i)(?:read_?me|lies_?mich)(?:\.txt)?|.*\.(?:md|rst)")

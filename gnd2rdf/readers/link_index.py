@@ -1,13 +1,12 @@
 """The GND numbers for PICA links that hold only DNB's internal number."""
 
 import re
-import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from gnd2rdf.errors import InputError
 from gnd2rdf.readers.batch import Batch
 from gnd2rdf.readers.parsing import read_batch
 from gnd2rdf.record import Problem, Record, first_value
+from gnd2rdf.scratch import Scratch
 
 PICA_NOTATIONS = ("pica", "pica3", "picaxml", "picajson")
 
@@ -35,7 +34,9 @@ class LinkIndex:
     ) -> None:
         self._unread = [batches]
         self._resolve = resolve
-        self._table: sqlite3.Connection | None = None
+        self._table = Scratch(
+            "the links", "CREATE TABLE numbers (internal PRIMARY KEY, gnd) WITHOUT ROWID"
+        )
 
     def include(self, batches: Callable[[], Iterable[Batch]]) -> None:
         self._unread.append(batches)
@@ -49,22 +50,14 @@ class LinkIndex:
         }
         if not wanted:
             return {}
-        try:
-            table = self._filled()
-            query = "SELECT internal, gnd FROM numbers WHERE internal = ?"
-            found = dict(
-                row for number in sorted(wanted) for row in table.execute(query, (number,))
-            )
-        except sqlite3.Error as error:
-            raise InputError(f"cannot index the links in a temporary file: {error}") from None
+        self._fill()
+        query = "SELECT internal, gnd FROM numbers WHERE internal = ?"
+        found = dict(row for each in sorted(wanted) for row in self._table.execute(query, [each]))
         if self._resolve and (missing := wanted - found.keys()):
             found.update(self._resolve(missing))
         return found
 
-    def _filled(self) -> sqlite3.Connection:
-        if self._table is None:
-            self._table = sqlite3.connect("", check_same_thread=False)
-            self._table.execute("CREATE TABLE numbers (internal PRIMARY KEY, gnd) WITHOUT ROWID")
+    def _fill(self) -> None:
         while self._unread:
             for batch in self._unread.pop()():
                 self._table.executemany(
@@ -72,11 +65,9 @@ class LinkIndex:
                     "DO UPDATE SET gnd = excluded.gnd WHERE ?",
                     _pairs(batch),
                 )
-        return self._table
 
     def close(self) -> None:
-        if self._table:
-            self._table.close()
+        self._table.close()
 
 
 def _pairs(batch: Batch) -> Iterator[Pair]:

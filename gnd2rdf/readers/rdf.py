@@ -1,15 +1,14 @@
 """Records back from the record layer that `convert --layers all` wrote."""
 
 import re
-import sqlite3
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
 from typing import TYPE_CHECKING
 
 from gnd2rdf.field_text import from_text
 from gnd2rdf.notations.interface import Unreadable
 from gnd2rdf.notations.stream import Stream
 from gnd2rdf.record import NOWHERE, Dialect, Position, Problem, Record
+from gnd2rdf.scratch import Scratch
 from gnd2rdf.terms import PREFIXES
 
 if TYPE_CHECKING:
@@ -28,12 +27,12 @@ _QUAD = re.compile(
 
 
 def record_from(
-    said: Pairs, field_pairs: Callable[[str], Pairs], position: Position = NOWHERE
+    statements: Pairs, field_pairs: Callable[[str], Pairs], position: Position = NOWHERE
 ) -> Record:
     """From what is said of a record's IRI, and a way to ask the same of a field's."""
     record = Record([], position=position, notation="rdf")
     fields = []
-    for predicate, value in said:
+    for predicate, value in statements:
         if predicate.startswith(_TAG):
             own = dict(field_pairs(value))
             if _G2R + "tag" in own or not predicate.startswith(_TAG + "00"):
@@ -65,26 +64,26 @@ def rdf_format(head: bytes) -> "RdfFormat":
 
 def read_rdf(stream: Stream, file: str) -> Iterator[Record | Problem]:
     """The statements may come in any order, so they wait on disk until all are read."""
-    with closing(sqlite3.connect("")) as waiting:
-        waiting.execute("CREATE TABLE said (revision, subject, predicate, object)")
+    schema = "CREATE TABLE triples (revision, subject, predicate, object)"
+    with Scratch("the statements", schema) as staged:
         broken = None
         try:
-            waiting.executemany("INSERT INTO said VALUES (?, ?, ?, ?)", _rows(stream))
+            staged.executemany("INSERT INTO triples VALUES (?, ?, ?, ?)", _rows(stream))
         except SyntaxError as error:
             broken = Unreadable(f"not valid RDF: {error.msg}", error.lineno)
-        waiting.execute("CREATE INDEX by_subject ON said (subject)")
-        (last,) = waiting.execute("SELECT max(revision) FROM said").fetchone()
-        records = waiting.execute(
-            "SELECT revision, subject, (SELECT count(*) FROM said AS twin"
-            " WHERE twin.subject = said.subject AND twin.predicate = ?1)"
-            " FROM said WHERE predicate = ?1 ORDER BY rowid",
+        staged.execute("CREATE INDEX by_subject ON triples (subject)")
+        (last,) = staged.execute("SELECT max(revision) FROM triples").fetchone()
+        records = staged.execute(
+            "SELECT revision, subject, (SELECT count(*) FROM triples AS twin"
+            " WHERE twin.subject = triples.subject AND twin.predicate = ?1)"
+            " FROM triples WHERE predicate = ?1 ORDER BY rowid",
             [_TYPE],
         )
         for revision, iri, revisions in records:
             # The last record before a break may lack anything, and is reported with the break.
             if revision < last or not (broken or stream.fault):
                 yield _recover(
-                    waiting, iri, revision if revisions > 1 else None, Position(file, revision)
+                    staged, iri, revision if revisions > 1 else None, Position(file, revision)
                 )
     if broken:
         raise broken
@@ -108,20 +107,20 @@ def _rows(stream: Stream) -> Iterator[tuple[int, str, str, str]]:
 
 
 def _recover(
-    waiting: sqlite3.Connection, iri: str, revision: int | None, position: Position
+    staged: Scratch, iri: str, revision: int | None, position: Position
 ) -> Record | Problem:
     """Two revisions of a number share their IRIs; only their place in the file parts them."""
 
     def pairs(subject: str) -> Pairs:
-        return waiting.execute(
-            "SELECT DISTINCT predicate, object FROM said"
+        return staged.execute(
+            "SELECT DISTINCT predicate, object FROM triples"
             " WHERE subject = ?1 AND (?2 IS NULL OR revision = ?2)",
             [subject, revision],
         ).fetchall()
 
-    said = list(pairs(iri))
-    fields = {node: pairs(node) for predicate, node in said if predicate.startswith(_TAG)}
-    for predicate, node in said:
+    statements = list(pairs(iri))
+    fields = {node: pairs(node) for predicate, node in statements if predicate.startswith(_TAG)}
+    for predicate, node in statements:
         if predicate.startswith(_TAG) and not (fields[node] or predicate.startswith(_TAG + "00")):
             return Problem("damaged", position, f"the file says nothing of the field {node}")
-    return record_from(said, fields.__getitem__, position)
+    return record_from(statements, fields.__getitem__, position)

@@ -1,22 +1,19 @@
 """The JSON report: one report object of the Data Validation Report Format, an error a line."""
 
 import json
-import re
 from collections.abc import Sequence
 
 from gnd2rdf.record import Position
 from gnd2rdf.reports.writer import ReportWriter, unchecked
 from gnd2rdf.summary import Summary
+from gnd2rdf.text import escape_controls
 from gnd2rdf.validation.findings import Finding
 
 _encode = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
-# JSON allows these as they are, but they can steer a terminal or have no UTF-8.
-_UNSAFE = re.compile("[\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def _json(value: object) -> str:
-    text = _encode(value)
-    return text if text.isprintable() else _UNSAFE.sub(lambda m: f"\\u{ord(m[0]):04x}", text)
+    return escape_controls(_encode(value), digits="04x")
 
 
 def _locators(position: Position) -> dict[str, str]:

@@ -9,10 +9,11 @@ from pathlib import Path
 from gnd2rdf.mapping.numbers import is_well_formed
 from gnd2rdf.output import Sink
 from gnd2rdf.record import Position
-from gnd2rdf.reports.writer import ReportWriter, shortened, unchecked
+from gnd2rdf.reports.writer import ReportWriter, unchecked
 from gnd2rdf.summary import Summary
+from gnd2rdf.templating import templates_in
 from gnd2rdf.terms import GND
-from gnd2rdf.text import printable
+from gnd2rdf.text import printable, shortened
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import LEVELS
@@ -43,16 +44,7 @@ class PageWriter(ReportWriter):
         return ""
 
     def _closing(self, summary: Summary) -> str:
-        from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
-        templates = Environment(
-            loader=FileSystemLoader(_FILES),
-            autoescape=True,
-            trim_blocks=True,
-            lstrip_blocks=True,
-            keep_trailing_newline=True,
-            undefined=StrictUndefined,
-        )
+        templates = templates_in(_FILES)
         templates.filters["shown"] = lambda text: printable(shortened(text, _LONGEST_TEXT))
         templates.filters["number"] = self.words.number
         script = (_FILES / "page.js").read_text(encoding="utf-8")

@@ -8,6 +8,7 @@ from gnd2rdf.record import Position
 from gnd2rdf.reports.writer import ReportWriter
 from gnd2rdf.summary import Summary
 from gnd2rdf.terms import TYPE, Blank, Statement, g2r, literal, term
+from gnd2rdf.text import escape_controls
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.rules import RULE_ID, SEVERITIES
 from gnd2rdf.validation.shape_graph import ShapeGraph
@@ -21,15 +22,12 @@ _LEVEL, _TAG, _SUGGESTION = g2r("level"), g2r("tag"), g2r("suggestion")
 _RECORD, _FIELD = g2r("record"), g2r("field")
 _POSITION, _WRITTEN = g2r("position"), g2r("writtenAs")
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def _safe(value: str) -> str:
     """A term in which no character can end a line or steer a terminal."""
-    if value.isprintable():
-        return value
-    return _CONTROL.sub(lambda m: f"\\u{ord(m[0]):04X}", _SURROGATE.sub("\ufffd", value))
+    return value if value.isprintable() else escape_controls(_SURROGATE.sub("\ufffd", value))
 
 
 def _text(text: str) -> str:

@@ -1,23 +1,19 @@
 """The CSV report: one row a finding."""
 
-import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from gnd2rdf.reports.writer import ReportWriter, shortened
-from gnd2rdf.text import printable
+from gnd2rdf.reports.writer import ReportWriter
+from gnd2rdf.text import guard_formula, printable, shortened
 from gnd2rdf.validation.findings import Finding
 
 _HEADER = "id,rule,level,tag,message,field,suggestion,file,record,line\r\n"
-_FORMULA = re.compile(r"\s*[=+@＝＋＠－-].")
 # Excel takes 32,767 UTF-16 units a cell, and spills the rest into a new row.
 _LONGEST_CELL = 16_000
 
 
 def _cell(text: str) -> str:
-    text = shortened(printable(text), _LONGEST_CELL)
-    if _FORMULA.match(text):
-        text = "'" + text
+    text = guard_formula(shortened(printable(text), _LONGEST_CELL))
     if "," in text or '"' in text or ";" in text:
         return '"' + text.replace('"', '""') + '"'
     return text

@@ -2,8 +2,9 @@
 
 import os
 import sys
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 
+from gnd2rdf.columns import columns
 from gnd2rdf.output import Sink
 from gnd2rdf.record import Position
 from gnd2rdf.reports.writer import ReportWriter, unchecked
@@ -14,18 +15,6 @@ from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import LEVELS
 
 _COLOURS = {"error": "31", "warning": "33", "info": "36", "heading": "1"}
-
-
-def columns(rows: Sequence[Sequence[str]], left: Container[int]) -> list[str]:
-    """Rows as aligned lines. Columns not in `left` hold numbers."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            cell.ljust(width) if index in left else cell.rjust(width)
-            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]
 
 
 class TextWriter(ReportWriter):

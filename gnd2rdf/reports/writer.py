@@ -23,10 +23,6 @@ def unchecked(summary: Summary) -> list[Problem]:
     return [each for each in summary.problems if each.kind != "notice"]
 
 
-def shortened(text: str, limit: int) -> str:
-    return text if len(text) <= limit else text[: limit - 1] + "…"
-
-
 class RuleCount(NamedTuple):
     rule: str
     level: Level

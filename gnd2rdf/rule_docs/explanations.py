@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from functools import cache
 from textwrap import fill
 
+from gnd2rdf.columns import columns
 from gnd2rdf.reports.phrases import Words
-from gnd2rdf.reports.terminal import columns
 from gnd2rdf.rule_docs.allowed_values import Allowance, allowance
 from gnd2rdf.text import printable
 from gnd2rdf.validation.options import Checks

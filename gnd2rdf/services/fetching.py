@@ -17,7 +17,6 @@ from gnd2rdf.services.http import Client, Fault, Rejected, RetryPolicy
 from gnd2rdf.services.identifiers import GND_NUMBER, Wanted, all_wanted, wanted_in
 from gnd2rdf.services.responses import marc_in, parse_xml, read_record
 from gnd2rdf.services.sru import Hit, Search
-from gnd2rdf.services.telling import notice, report
 from gnd2rdf.summary import Summary
 from gnd2rdf.text import counted
 from gnd2rdf.writers import FORMATS
@@ -70,7 +69,7 @@ def fetch(
     with ExitStack() as stack:
 
         def connect(address: str) -> Client:
-            client = Client(address, patience or RetryPolicy(), lambda text: notice(run, text))
+            client = Client(address, patience or RetryPolicy(), run.notice)
             return stack.enter_context(closing(client))
 
         sru = connect(url)
@@ -123,11 +122,11 @@ class _Fetcher:
                 written.add(identity.id)
                 yield found
                 if identity.status == "deleted":
-                    notice(self._run, f"deleted: {wanted} has only a stub left")
+                    self._run.notice(f"deleted: {wanted} has only a stub left")
                 target = wanted_in(identity.replaced_by or "")
                 if identity.status != "merged" or target is None:
                     break
-                notice(self._run, f"merged: {wanted} is now {target}, which is fetched too")
+                self._run.notice(f"merged: {wanted} is now {target}, which is fetched too")
                 wanted = target
             else:
                 self.result.not_found.append(f"{wanted} (after {_LONGEST_CHAIN} merges)")
@@ -145,7 +144,7 @@ class _Fetcher:
                 f"{wanted} ({'; '.join(remarks)})" if remarks else str(wanted)
             )
         if found and not wanted.is_number_of(found.description.source, found.description.identity):
-            notice(self._run, f"old number: {wanted} is now {found.description.identity.id}")
+            self._run.notice(f"old number: {wanted} is now {found.description.identity.id}")
         return found
 
     def _resolved(self, wanted: Wanted) -> list[_Found]:
@@ -156,7 +155,7 @@ class _Fetcher:
             marcxml = self._resolver.get({}, _single_record, path=f"{wanted}/about/marcxml")
         except ServiceError as error:
             if not (isinstance(error, Rejected) and error.status in (404, 410)):
-                notice(self._run, f"not resolved: {wanted} at {self._resolver.address}: {error}")
+                self._run.notice(f"not resolved: {wanted} at {self._resolver.address}: {error}")
             return []
         return list(self._read([Hit(marcxml)], str(wanted)))
 
@@ -164,9 +163,9 @@ class _Fetcher:
         for number, hit in enumerate(hits, 1):
             position = Position(origin, number)
             if hit.diagnostic:
-                report(self._run, Problem("damaged", position, hit.diagnostic))
+                self._run.report(Problem("damaged", position, hit.diagnostic))
             elif isinstance(item := read_record(hit.marcxml, position), Problem):
-                report(self._run, item)
+                self._run.report(item)
             else:
                 yield _Found(hit.marcxml, describe(item))
 

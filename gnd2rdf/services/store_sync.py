@@ -12,7 +12,6 @@ from gnd2rdf.services.checkpoints import Source, save
 from gnd2rdf.services.oai import Change
 from gnd2rdf.services.progress import OVERLAP, Gap, Progress
 from gnd2rdf.services.responses import read_record
-from gnd2rdf.services.telling import report
 from gnd2rdf.services.times import Window, as_005, stamp
 from gnd2rdf.store import Counts, WritableStore, delete, load
 
@@ -103,7 +102,7 @@ class StoreReceiver:
         position = Position(change.identifier[:100] or "a record without identifier")
         item = read_record(change.marcxml, position)
         if isinstance(item, Problem):
-            report(self._run, item)
+            self._run.report(item)
             return item.kind != "damaged"
         self._records.append(item)
         return True

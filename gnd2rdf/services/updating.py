@@ -15,7 +15,6 @@ from gnd2rdf.services.http import Client, Fault, RetryPolicy
 from gnd2rdf.services.oai import Repository
 from gnd2rdf.services.progress import Gap, Progress
 from gnd2rdf.services.store_sync import StoreReceiver
-from gnd2rdf.services.telling import notice
 from gnd2rdf.services.times import stamp, start_time
 from gnd2rdf.store import Counts, write_store
 from gnd2rdf.summary import Summary
@@ -57,14 +56,13 @@ def update(
     set_name = _SUBSETS.get(set_name.lower(), set_name)
     if not _SET_SPEC.fullmatch(set_name):
         raise OptionError(f"{set_name!r} is no name of a set; DNB has {_known_sets()}")
-    client = Client(url, patience or RetryPolicy(), lambda text: notice(run, text))
+    client = Client(url, patience or RetryPolicy(), run.notice)
     source = Source(client.address, set_name)
     with closing(client), write_store(store, run.settings.base_iri, create=bool(given)) as opened:
         progress = resume(opened, source, given)
         start = given or progress.checkpoint
         if start > progress.checkpoint:
-            notice(
-                run,
+            run.notice(
                 f"checkpoint kept: --since is later than {stamp(progress.checkpoint)}; "
                 "an update without --since gets the changes in between",
             )
@@ -81,7 +79,7 @@ def update(
     nothing_came = not (run.summary.read or receiver.bare_deletions)
     if nothing_came and set_name not in (addresses.ALL_AUTHORITIES, *_SUBSETS.values()):
         # To a set that it does not have, a service answers as if nothing had changed.
-        notice(run, f"no changes: is {set_name} spelled right? DNB has {_known_sets()}")
+        run.notice(f"no changes: is {set_name} spelled right? DNB has {_known_sets()}")
     return Updated(run.summary, receiver.counts, start, progress.checkpoint, progress.gaps)
 
 

@@ -1,24 +1,23 @@
 """RDF without a record layer, such as DNB's dumps: no records can be had, but it can be queried."""
 
-import io
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import Any, cast
 
 from pyoxigraph import Quad, parse
 
 from gnd2rdf.errors import InputError
 from gnd2rdf.notations.interface import Unreadable
-from gnd2rdf.notations.stream import Stream
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import ReadOptions, Source
 from gnd2rdf.readers.files import Content, identify, refusal
 from gnd2rdf.readers.rdf import rdf_format
-from gnd2rdf.readers.sources import STDIN, Input, check_exists, open_file, open_path, standard_input
+from gnd2rdf.readers.sources import open_source, repeatable
 from gnd2rdf.readers.spool import Spool
+from gnd2rdf.readers.unpacking import Input
 from gnd2rdf.record import Position, Problem
 from gnd2rdf.store.folder import failing_as
 from gnd2rdf.store.reading import Store
@@ -39,12 +38,12 @@ def load_plain_rdf(
     options = ReadOptions(run.settings.notation, rdf=True)
     rest: list[Any] = []
     for given in sources:
-        source = _repeatable(given, spools)
-        plain = [_is_plain(found, options) for found in _open(source)]
+        source = repeatable(given, spools)
+        plain = [_is_plain(found, options) for found in open_source(source)]
         if not any(plain):
             rest.append(source)
             continue
-        for found, is_plain in zip(_open(source), plain, strict=True):
+        for found, is_plain in zip(open_source(source), plain, strict=True):
             if is_plain:
                 _load(run, identify(found, options), store)
                 continue
@@ -52,36 +51,13 @@ def load_plain_rdf(
                 if is_plain is None:
                     identify(found, options)
             except Unreadable as error:
-                _report(run, cast(Problem, refusal(found, error).entries[0]))
+                run.report(cast(Problem, refusal(found, error).entries[0]))
                 continue
             if os.path.isfile(found.name):
                 rest.append(found.name)
             else:  # a member of an archive
                 rest.append(spools.enter_context(closing(Spool(found.content, found.name))))  # type: ignore[arg-type]
     return rest
-
-
-def _repeatable(source: Any, spools: ExitStack) -> Any:
-    if isinstance(source, str | os.PathLike) and source != "-":
-        check_exists(name := os.fspath(source))
-        if os.path.isfile(name) or os.path.isdir(name):
-            return source
-        file: IO[bytes] = spools.enter_context(open(name, "rb"))  # noqa: SIM115
-    elif source == "-":
-        file, name = standard_input(), STDIN
-    elif hasattr(source, "read"):
-        file, name = getattr(source, "buffer", source), str(getattr(source, "name", "input"))
-    else:
-        return source
-    return spools.enter_context(closing(Spool(Stream.of(file), name)))
-
-
-def _open(source: object) -> Iterator[Input]:
-    if isinstance(source, Spool):
-        return open_file(source.stream().as_file(), source.name)
-    if isinstance(source, bytes):
-        return open_file(io.BytesIO(source), "input")
-    return open_path(os.fspath(source)) if isinstance(source, str | os.PathLike) else iter(())
 
 
 def _is_plain(found: Input, options: ReadOptions) -> bool | None:
@@ -112,14 +88,5 @@ def _load(run: Run, content: Content, store: Store) -> None:
         reason = content.stream.fault or f"not valid RDF: {error.msg}"
         raise InputError(f"{Position(content.name, line=error.lineno)}: {reason}") from None
     if content.stream.fault:
-        _report(run, Problem("damaged", Position(content.name), content.stream.fault))
-    _report(run, Problem("notice", Position(content.name), _NOTICE))
-
-
-def _report(run: Run, problem: Problem) -> None:
-    if problem.kind == "damaged":
-        if run.settings.strict:
-            raise InputError(f"{problem} (stopped by --strict)")
-        run.summary.damaged += 1
-    run.summary.problems.append(problem)
-    run.observer.problem(problem)
+        run.report(Problem("damaged", Position(content.name), content.stream.fault))
+    run.report(Problem("notice", Position(content.name), _NOTICE))

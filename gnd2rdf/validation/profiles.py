@@ -10,6 +10,7 @@ from gnd2rdf.mapping.record_layer import RECORD_CLASSES
 from gnd2rdf.mapping.scripts import script_codes
 from gnd2rdf.record import Dialect
 from gnd2rdf.tables import SHAPES, table
+from gnd2rdf.templating import templates_in
 from gnd2rdf.terms import g2r
 from gnd2rdf.validation.shape_graph import ShapeGraph
 from gnd2rdf.writers.turtle import short
@@ -54,9 +55,11 @@ def _having(rows: Iterable[Mapping[str, str]], column: str, value: str) -> list[
 
 @cache
 def _templates() -> "Environment":
-    from jinja2 import Environment, FileSystemLoader
+    from jinja2 import Undefined
 
-    templates = Environment(loader=FileSystemLoader(SHAPES), trim_blocks=True)
+    templates = templates_in(
+        SHAPES, undefined=Undefined, keep_trailing_newline=False, lstrip_blocks=False
+    )
     templates.filters["having"] = _having
     templates.globals.update(
         table=table,

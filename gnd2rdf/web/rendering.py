@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment
 from markupsafe import Markup
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, Response
 
 from gnd2rdf.errors import Gnd2RdfError, OptionError, QueryError, ServiceError
+from gnd2rdf.templating import templates_in
 from gnd2rdf.text import counted, printable
 from gnd2rdf.web import vocabulary
 from gnd2rdf.web.limits import Refusal
@@ -37,15 +38,7 @@ def _shown(value: object) -> object:
 
 @cache
 def _templates() -> Environment:
-    templates = Environment(
-        loader=FileSystemLoader(FOLDER / "templates"),
-        autoescape=True,
-        auto_reload=False,
-        finalize=_shown,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = templates_in(FOLDER / "templates", finalize=_shown, keep_trailing_newline=False)
     templates.globals.update(address=address, counted=counted, kinds=vocabulary.KINDS)
     templates.filters.update(
         entity_path=entity_path, label=vocabulary.label, thousands="{:,}".format

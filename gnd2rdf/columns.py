@@ -1,7 +1,9 @@
 """Rows in aligned columns, for people."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import chain, islice, zip_longest
+
+from rich.cells import cell_len
 
 _MEASURED_ROWS = 2000
 _GAP = "  "
@@ -10,21 +12,31 @@ _NARROWEST, _LONGEST_WORD = 14, 28
 _WIDEST_WITHOUT_TERMINAL = 80
 
 
+def columns(rows: Sequence[Sequence[str]], left: Container[int]) -> list[str]:
+    """Rows as aligned lines. Columns not in `left` hold numbers."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return [_aligned(row, widths, left) for row in rows]
+
+
+def _aligned(row: Sequence[str], widths: Sequence[int], left: Container[int]) -> str:
+    pads = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
+    cells = (row[at] + pad if at in left else pad + row[at] for at, pad in enumerate(pads))
+    return _GAP.join(cells).rstrip()
+
+
 def table_lines(
     header: Sequence[str], rows: Iterable[Sequence[str]], width: int | None
 ) -> Iterator[str]:
     """With a width, long cells are wrapped to fit it. Without, every row is one line."""
-    from rich.cells import cell_len
-
     rows = iter(rows)
     first = list(islice(rows, _MEASURED_ROWS))
-    columns = list(zip(header, *first, strict=True))
-    widths = [max(map(cell_len, column)) for column in columns]
+    measured = list(zip(header, *first, strict=True))
+    widths = [max(map(cell_len, column)) for column in measured]
     if width is None:
         widths = [min(each, _WIDEST_WITHOUT_TERMINAL) for each in widths]
     else:
         room = width - len(_GAP) * (len(widths) - 1)
-        words = [max(map(cell_len, " ".join(column).split())) for column in columns]
+        words = [max(map(cell_len, " ".join(column).split())) for column in measured]
         widths = _narrowed(widths, [min(each, _LONGEST_WORD) for each in words], room)
         widths = _narrowed(widths, [0] * len(widths), room)
     for row in chain([header, ["-" * each for each in widths]], first, rows):
@@ -33,8 +45,7 @@ def table_lines(
             for cell, room in zip(row, widths, strict=True)
         )
         for line in zip_longest(*cells, fillvalue=""):
-            padded = (c + " " * (w - cell_len(c)) for c, w in zip(line, widths, strict=True))
-            yield _GAP.join(padded).rstrip() + "\n"
+            yield _aligned(line, widths, range(len(widths))) + "\n"
 
 
 def _narrowed(widths: list[int], least: list[int], room: int) -> list[int]:
