@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -27,9 +28,20 @@ def many_records(count):
     )
 
 
+def heed_interrupts():
+    """For `preexec_fn`. A background job inherits an ignored SIGINT, and Python leaves it so."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(*arguments, **options):
     command = [sys.executable, "-m", "gnd2rdf", *map(str, arguments)]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True, **options)
+    return subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=heed_interrupts,
+        **options,
+    )
 
 
 def wait_for(condition):
