@@ -12,7 +12,7 @@ from gnd2rdf.output import format_of, open_output
 from gnd2rdf.reports.phrases import Words
 from gnd2rdf.rule_docs.explanations import all_rules, explanation, listing, profiles_of
 from gnd2rdf.validation.options import Checks, find_rule
-from gnd2rdf.validation.rules import LEVELS, Rule
+from gnd2rdf.validation.rules import Rule
 
 _FORMATS = {"text": (".txt", ".text"), "ttl": (".ttl",)}
 
@@ -49,7 +49,7 @@ def command(checks: Checks, rule_id: str | None, output: str | None, to: str | N
         text = checks.turtle()
     else:
         rules = all_rules() | known if any_profile else known
-        text = listing((each for each in rules.values() if _runs(each, checks)), Words(checks.lang))
+        text = listing(filter(checks.runs, rules.values()), Words(checks.lang))
     with open_output(output) as sink:
         sink.write(text)
     return 0
@@ -58,11 +58,3 @@ def command(checks: Checks, rule_id: str | None, output: str | None, to: str | N
 def _alone(rule: Rule, checks: Checks) -> Checks:
     others = frozenset(checks.known_rules()) - {rule.id}
     return replace(checks, ignore=others, links=rule.across_records)
-
-
-def _runs(rule: Rule, checks: Checks) -> bool:
-    return (
-        LEVELS.index(rule.level) >= LEVELS.index(checks.min_level)
-        and rule.id not in checks.ignore
-        and not (checks.partial and rule.whole)
-    )

@@ -1,13 +1,17 @@
 """The two SHACL engines behind one call."""
 
+import re
 from collections.abc import Callable
 from functools import lru_cache
 from importlib.util import find_spec
 from typing import NamedTuple
 
 from gnd2rdf.errors import OptionError
+from gnd2rdf.terms import literal
 
 ENGINES = ("fast", "pyshacl")
+
+_PROPERTY = re.compile("<[^<>]*>")
 
 
 class Result(NamedTuple):
@@ -18,6 +22,8 @@ class Result(NamedTuple):
     value: str | None
     component: str
     message: str = ""
+    path: str = ""
+    """Where it is one property: `sh:closed` and `sh:sparql` name it in the result alone."""
 
 
 Engine = Callable[[str], list[Result]]
@@ -54,6 +60,7 @@ def _fast(turtle: str) -> Engine:
                 each.value,
                 f"<{each.component_iri}>",
                 each.message or "",
+                each.path if each.path and _PROPERTY.fullmatch(each.path) else "",
             )
             for each in results
         ]
@@ -67,8 +74,6 @@ def _pyshacl(turtle: str) -> Engine:
     import pyshacl
     from rdflib import SH, Graph, Literal, URIRef
     from rdflib.term import Node
-
-    from gnd2rdf.terms import literal
 
     shapes = Graph().parse(data=turtle, format="turtle")
     logging.getLogger("pyshacl-validate").disabled = True  # it logs what it raises
@@ -94,6 +99,7 @@ def _pyshacl(turtle: str) -> Engine:
                 None if (value := report.value(each, SH.value)) is None else spelled(value),
                 spelled(report.value(each, SH.sourceConstraintComponent)),
                 str(report.value(each, SH.resultMessage) or ""),
+                f"<{p}>" if isinstance(p := report.value(each, SH.resultPath), URIRef) else "",
             )
             for each in report.objects(None, SH.result)
         ]

@@ -35,7 +35,7 @@ class ShaclTerms(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """One fault in one record. The first ten attributes are the columns of the CSV report."""
+    """A rule broken in one record. The first ten attributes are the columns of the CSV report."""
 
     id: str
     """The record's GND number, or the name that stands for it."""
@@ -83,7 +83,7 @@ def _locate(
     """The tag and field of a result that names no field node."""
     if shape.missing_tag:
         return shape.missing_tag, None
-    tag = shape.reported_tag or next(iter(_TAG_IN_PATH.findall(shape.path)), "")
+    tag = shape.reported_tag or next(iter(_TAG_IN_PATH.findall(shape.path or result.path)), "")
     stem = tag.rstrip("X")
     fitting = [i for i, (own, _) in enumerate(description.fields) if stem and own.startswith(stem)]
     for index in fitting if result.value else ():
@@ -143,7 +143,7 @@ def _finding(
         ShaclTerms(
             result.focus,
             result.value or "",
-            shape.path,
+            shape.path or result.path,
             shape.iri,
             result.component,
             layer.record.subject,

@@ -20,6 +20,7 @@ from gnd2rdf.validation.rules import (
     profile_rules,
     shape_set,
 )
+from gnd2rdf.validation.shape_graph import PROPERTY
 from gnd2rdf.writers.turtle import short
 
 
@@ -75,10 +76,13 @@ class Checks:
         return replace(settings, dialect=dialect or settings.dialect)
 
     def wants(self, shape: Shape) -> bool:
+        return self.runs(shape.rule) and not (self.partial and shape.whole)
+
+    def runs(self, rule: Rule) -> bool:
         return (
-            LEVELS.index(shape.rule.level) >= LEVELS.index(self.min_level)
-            and shape.rule.id not in self.ignore
-            and not (self.partial and shape.whole)
+            LEVELS.index(rule.level) >= LEVELS.index(self.min_level)
+            and rule.id not in self.ignore
+            and not (self.partial and rule.whole)
         )
 
     def known_rules(self) -> dict[str, Rule]:
@@ -88,7 +92,13 @@ class Checks:
 
     def turtle_of(self, shapes: ShapeSet) -> str:
         """The shapes, with those that are not wanted switched off in SHACL's own way."""
-        unwanted = [shape.iri for shape in shapes.shapes.values() if not self.wants(shape)]
+        # The shapes that stand in another have levels of their own.
+        at_any_level = replace(self, min_level="info")
+        unwanted = [
+            iri
+            for iri, shape in shapes.shapes.items()
+            if not (at_any_level if shapes.graph.terms(iri, PROPERTY) else self).wants(shape)
+        ]
         if not unwanted:
             return shapes.turtle
         return (

@@ -2,18 +2,21 @@
 
 The engine's time goes into reading the graph, not into the rules. Following each shape's paths
 from its targets tells which predicates matter on which fields, and which fields are judged
-without a look at their record, so that equal ones need judging only once.
+without a look at their record, so that equal ones need judging only once. A shape for which
+that cannot be told is given the whole graph of each record instead.
 """
 
 from collections import defaultdict
 from collections.abc import Container, Iterable
 
 from gnd2rdf.mapping.field_node import FIELD_CLASSES
-from gnd2rdf.terms import PREFIXES, TYPE, term
-from gnd2rdf.validation.shape_graph import ShapeGraph
+from gnd2rdf.terms import PREFIXES, TYPE, g2r, term
+from gnd2rdf.validation.shape_graph import PARAMETER, PROPERTY, ShapeGraph
 
-_RECORD, _ANY_FIELD = "record", "any field"
-_TAG = "<" + PREFIXES["tag"]
+_RECORD, _ANY_FIELD, _VALUE = "record", "any field", "value"
+_TAG, _SUB, _G2R, _SH = ("<" + PREFIXES[prefix] for prefix in ("tag", "sub", "g2r", "sh"))
+_TO_ENTITY_LAYER = {g2r("describes"), g2r("property"), g2r("value")}
+_TO_FIELD = {g2r("sameSubfieldsAs"), g2r("sameDisplayRelevanceAs")}
 
 
 def _sh(*names: str) -> list[str]:
@@ -25,11 +28,43 @@ _BY_CLASS, _BY_OBJECT, _BY_SUBJECT = _sh("targetClass", "targetObjectsOf", "targ
 _NESTED = _sh("node", "not", "property", "qualifiedValueShape")
 _LISTED = _sh("and", "or", "xone")
 _COMPARED = _sh("equals", "disjoint", "lessThan", "lessThanOrEquals")
-_UNFORESEEABLE = _sh("sparql", "closed", "target", "targetNode")
+# These would tell a field from the equal one that stands for it.
+_ON_NAME = _sh("hasValue", "in", "pattern", "minLength", "maxLength")
+_FORESEEN = {
+    *(_PATH, _CLASS, _BY_CLASS, _BY_OBJECT, _BY_SUBJECT, *_NESTED, *_LISTED, *_COMPARED, *_ON_NAME),
+    *_sh("minCount", "maxCount", "qualifiedMinCount", "qualifiedMaxCount", "datatype", "nodeKind"),
+    *_sh("flags", "severity", "message", "name", "description", "deactivated"),
+}
+
+
+class _Unforeseeable(Exception):
+    pass
+
+
+def need_whole_graph(graph: ShapeGraph, shapes: Iterable[str]) -> set[str]:
+    """Those of the shapes with targets that may see more than a pruned graph has."""
+    needing = set()
+    reach = Reach(graph, (), ())
+    for shape in filter(graph.has_target, shapes):
+        try:
+            reach.add(shape, graph.terms(shape, _BY_CLASS))
+        except _Unforeseeable:
+            needing.add(shape)
+            reach = Reach(graph, (), ())  # what it had seen may hold the cause
+    return needing
+
+
+def _is_data_field(place: str) -> bool:
+    return place.startswith(_TAG) and not place.startswith(_TAG + "00")
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise _Unforeseeable
 
 
 class Reach:
-    """A place is the record, a tag's property, a field class, or any field."""
+    """A place is the record, a tag's property, a field class, any field, or a value."""
 
     def __init__(self, graph: ShapeGraph, shapes: Iterable[str], classes: Container[str]) -> None:
         """In a record of these classes."""
@@ -38,56 +73,81 @@ class Reach:
         self._seen: set[tuple[str, str]] = set()
         self.in_context: set[str] = set()
         """The properties of the tags from which a shape steps back to the record."""
+        self._own_parameters = {
+            graph.first(parameter, _PATH)
+            for node in graph.statements
+            for parameter in graph.terms(node, PARAMETER)
+        }
         for shape in shapes:
-            for name in graph.terms(shape, _BY_CLASS):
-                if name in FIELD_CLASSES or name in classes:
-                    self._start(shape, name if name in FIELD_CLASSES else _RECORD, TYPE)
-            for predicate in graph.terms(shape, _BY_SUBJECT):
-                self._start(shape, _ANY_FIELD, predicate)
-            for predicate in graph.terms(shape, _BY_OBJECT):
-                self._visit(shape, predicate)
+            self.add(shape, classes)
         self.of_record = frozenset(self._read[_RECORD])
+
+    def add(self, shape: str, classes: Container[str]) -> None:
+        graph = self._graph
+        _require(
+            not graph.terms(shape, PROPERTY) and term("rdfs:Class") not in graph.terms(shape, TYPE)
+        )
+        self._check_keys(shape)
+        for name in graph.terms(shape, _BY_CLASS):
+            _require(name.startswith(_G2R))
+            if name in FIELD_CLASSES or name in classes:
+                self._start(shape, name if name in FIELD_CLASSES else _RECORD, TYPE)
+        for predicate in graph.terms(shape, _BY_SUBJECT):
+            _require(predicate != TYPE)
+            self._start(shape, _ANY_FIELD, predicate)
+            self._start(shape, _RECORD, predicate)
+        for predicate in graph.terms(shape, _BY_OBJECT):
+            _require(_is_data_field(predicate))
+            self._visit(shape, predicate)
 
     def of_field(self, tag: str, field_class: str) -> frozenset[str]:
         places = (f"{_TAG}{tag}>", field_class, _ANY_FIELD)
         return frozenset().union(*(self._read.get(place, ()) for place in places))
 
     def _start(self, shape: str, place: str, predicate: str) -> None:
-        self._read[place].add(predicate)
+        self._note(place, predicate)
         self._visit(shape, place)
+
+    def _note(self, place: str, predicate: str) -> None:
+        _require(predicate == TYPE or predicate.startswith((_TAG, _SUB, _G2R)))
+        _require(place != _VALUE and predicate not in _TO_ENTITY_LAYER)
+        self._read[place].add(predicate)
+
+    def _check_keys(self, shape: str) -> None:
+        for key in self._graph.statements.get(shape, ()):
+            _require(key in _FORESEEN if key.startswith(_SH) else key not in self._own_parameters)
 
     def _visit(self, shape: str, place: str) -> None:
         if (shape, place) in self._seen:
             return
         self._seen.add((shape, place))
-        said = self._graph.statements.get(shape, {})
-        if any(key in said for key in _UNFORESEEABLE):
-            raise NotImplementedError(f"{shape}: rules on single records use paths of SHACL Core")
+        graph, pairs = self._graph, self._graph.statements.get(shape, {})
+        self._check_keys(shape)
         for key in _COMPARED:
-            self._read[place].update(said.get(key, ()))
-        inner = [each for key in _NESTED for each in said.get(key, ())]
-        inner += [
-            i for key in _LISTED for each in said.get(key, ()) for i in self._graph.items(each)
-        ]
-        for end in self._follow(said[_PATH][0], place) if _PATH in said else [place]:
-            if _CLASS in said:
-                self._read[end].add(TYPE)
+            for predicate in pairs.get(key, ()):
+                self._note(place, predicate)
+        inner = [each for key in _NESTED for each in pairs.get(key, ())]
+        inner += [i for key in _LISTED for each in pairs.get(key, ()) for i in graph.items(each)]
+        for end in self._follow(pairs[_PATH][0], place) if _PATH in pairs else [place]:
+            if _CLASS in pairs:
+                self._note(end, TYPE)
+            if end not in (_RECORD, _VALUE):
+                _require(pairs.keys().isdisjoint(_ON_NAME))
             for each in inner:
                 self._visit(each, end)
 
     def _follow(self, path: str, place: str) -> set[str]:
         graph = self._graph
         if path.startswith("<"):
-            self._read[place].add(path)
-            return {path if path.startswith(_TAG) else _ANY_FIELD}
-        if (inverse := graph.first(path, _INVERSE)).startswith(_TAG):
+            self._note(place, path)
+            return {path if _is_data_field(path) else _ANY_FIELD if path in _TO_FIELD else _VALUE}
+        if _is_data_field(inverse := graph.first(path, _INVERSE)):
             self.in_context.add(inverse)
             return {_RECORD}
         if choices := graph.first(path, _ALTERNATIVE):
             return {end for each in graph.items(choices) for end in self._follow(each, place)}
         places = {place}
         for step in graph.items(path):
-            if not step:
-                raise NotImplementedError(f"the path {graph.turtle(path)} cannot be followed")
+            _require(step)  # no list, so a path that repeats or is optional
             places = {end for start in places for end in self._follow(step, start)}
         return places

@@ -1,64 +1,92 @@
-"""Run the shapes over a batch of records, each of which is judged alone."""
+"""Run the shapes over a batch of records, each of which is checked alone."""
 
 from collections import Counter, defaultdict
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 from gnd2rdf.mapping import Description
 from gnd2rdf.mapping.record_layer import RecordLayer, record_classes
+from gnd2rdf.terms import GND, term
 from gnd2rdf.validation.dedup import SharedGraph
 from gnd2rdf.validation.engines import Engine, Result, compile_shapes
 from gnd2rdf.validation.findings import Finding, make_findings
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.own_shapes import own_shape_set
-from gnd2rdf.validation.pruning import Reach
+from gnd2rdf.validation.pruning import Reach, need_whole_graph
 from gnd2rdf.validation.rules import Shape, ShapeSet, shape_set
 from gnd2rdf.writers import piece
 
 Results = list[tuple[Shape, Result]]
 
+_TARGET_NODE = term("sh:targetNode")
+
+
+class _Compiled(NamedTuple):
+    shapes: ShapeSet
+    engine: Engine
+
+
+@cache
+def _whole_graph_shapes(profile: str) -> set[str]:
+    shapes = shape_set(profile)
+    return need_whole_graph(shapes.graph, shapes.shapes)
+
+
+def _pruned_graph_shapes(profile: str) -> list[str]:
+    shapes, others = shape_set(profile), _whole_graph_shapes(profile)
+    return [iri for iri in shapes.shapes if shapes.graph.has_target(iri) and iri not in others]
+
 
 @lru_cache(maxsize=16)
-def _engine(checks: Checks, own: bool) -> tuple[ShapeSet, Engine]:
-    shapes = own_shape_set(checks.own_shapes) if own else shape_set(checks.profile)
-    return shapes, compile_shapes(checks.turtle_of(shapes), checks.engine)
+def _compiled(checks: Checks) -> tuple[_Compiled, list[_Compiled]]:
+    """The shapes for the pruned graph of a batch, and those for each record's whole graph."""
+    shapes = shape_set(checks.profile)
+    sets = [shapes]
+    if whole := _whole_graph_shapes(checks.profile):
+        parts = _pruned_graph_shapes(checks.profile), sorted(whole)
+        sets = [shapes._replace(turtle=shapes.graph.part(part)) for part in parts]
+    if checks.own_shapes:
+        sets.append(own_shape_set(checks.own_shapes))
+    first, *rest = (_Compiled(s, compile_shapes(checks.turtle_of(s), checks.engine)) for s in sets)
+    return first, rest
 
 
 @cache
 def _reach(profile: str, gnd: bool, status: str, record_type: str) -> Reach:
-    shapes = shape_set(profile)
-    return Reach(shapes.graph, shapes.shapes, record_classes(gnd, status, record_type))
+    classes = record_classes(gnd, status, record_type)
+    return Reach(shape_set(profile).graph, _pruned_graph_shapes(profile), classes)
 
 
 def record_findings(checks: Checks, descriptions: list[Description]) -> list[list[Finding]]:
     """The findings of each record. The rules across records are not run here."""
-    shapes, engine = _engine(checks, False)
+    (shapes, engine), on_whole_graph = _compiled(checks)
     results: dict[int, Results] = defaultdict(list)
     layers: dict[int, RecordLayer] = {}
-    for group in _without_twins(descriptions):
+    for group in _each_number_once(descriptions):
         graph = SharedGraph()
         for position in group:
-            layers[position], reach = _trimmed(checks, descriptions[position])
+            layers[position], reach = _pruned(checks, descriptions[position])
             graph.add(position, layers[position], reach)
         for position, result in graph.unshared(engine(graph.turtle())):
             results[position].append((shapes.shapes[result.shape], result))
     findings: list[list[Finding]] = [[] for _ in descriptions]
     for position, description in enumerate(descriptions):
-        own = _own_results(checks, description) if checks.own_shapes else []
-        if own or position in results:
-            layer = description.record_layer if own else layers[position]
+        more = _whole_graph_results(checks, on_whole_graph, description) if on_whole_graph else []
+        if more or position in results:
+            layer = description.record_layer if more else layers[position]
             findings[position] = make_findings(
-                description, layer, results[position] + own, checks.lang
+                description, layer, results[position] + more, checks.lang
             )
     return findings
 
 
-def _trimmed(checks: Checks, description: Description) -> tuple[RecordLayer, Reach]:
+def _pruned(checks: Checks, description: Description) -> tuple[RecordLayer, Reach]:
     identity = description.identity
     reach = _reach(checks.profile, identity.gnd, identity.status, identity.type)
     return description.record_layer_for(reach.of_field), reach
 
 
-def _without_twins(descriptions: list[Description]) -> list[list[int]]:
+def _each_number_once(descriptions: list[Description]) -> list[list[int]]:
     """Groups in which no number stands twice: two revisions would merge in one graph."""
     groups: dict[int, list[int]] = {}
     seen: Counter[str] = Counter()
@@ -68,8 +96,25 @@ def _without_twins(descriptions: list[Description]) -> list[list[int]]:
     return list(groups.values())
 
 
-def _own_results(checks: Checks, description: Description) -> Results:
-    """A library's shapes may follow any link, so each record gets a whole graph of its own."""
-    shapes, engine = _engine(checks, True)
-    results = engine(piece([description], "nt", "all").decode())
-    return [(shapes.shapes[result.shape], result) for result in results]
+def _whole_graph_results(
+    checks: Checks, compiled: list[_Compiled], description: Description
+) -> Results:
+    """Such shapes may follow any link, so each record gets a graph of its own."""
+    data = piece([description], "nt", "all").decode()
+    own = {node.subject for node in description.nodes("all")}
+
+    def belongs_to_another(shapes: ShapeSet, focus: str) -> bool:
+        """SHACL checks a `sh:targetNode` even in a graph that says nothing of it."""
+        return (
+            focus not in own
+            and focus.startswith((f"<{GND}", f"<{description.base_iri}"))
+            and any(focus in shapes.graph.terms(iri, _TARGET_NODE) for iri in shapes.shapes)
+        )
+
+    return [
+        (shape, result)
+        for shapes, engine in compiled
+        for result in engine(data)
+        if checks.wants(shape := shapes.shapes[result.shape])
+        and not belongs_to_another(shapes, result.focus)
+    ]

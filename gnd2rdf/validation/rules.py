@@ -1,5 +1,6 @@
 """The rules of a profile, as its shapes describe them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -7,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from gnd2rdf.terms import g2r, term
 from gnd2rdf.validation.profiles import source_text
-from gnd2rdf.validation.shape_graph import ShapeGraph
+from gnd2rdf.validation.shape_graph import NAMED, ShapeGraph
 from gnd2rdf.writers.turtle import HEADER, short
 
 Level = Literal["info", "warning", "error"]
@@ -19,9 +20,9 @@ SEVERITIES: dict[Level, str] = {
 }
 LANGUAGES = ("en", "de")
 
-TARGETS = [term("sh:target" + name) for name in ("Class", "Node", "SubjectsOf", "ObjectsOf", "")]
 RULE_ID, PART_OF = g2r("ruleId"), g2r("partOf")
 SEVERITY, MESSAGE = term("sh:severity"), term("sh:message")
+_SOURCE, _WHOLE = term("dcterms:source"), g2r("needsWholeRecord")
 
 
 @dataclass(frozen=True)
@@ -72,57 +73,68 @@ class ShapeSet(NamedTuple):
         return {shape.rule.id: shape.rule for shape in self.shapes.values()}
 
 
-def read_shape(
-    graph: ShapeGraph, iri: str, head: str, rule_id: str, across_records: bool = False
-) -> Shape:
-    """`head` is the shape that carries the rule's texts: this one, or the one it is part of."""
+def _read_shape(graph: ShapeGraph, iri: str, outer: list[str], across_records: bool) -> Shape:
+    """What a shape does not say, it takes from the rule it is part of or the shape it stands in.
 
-    def said(local: str) -> str:
-        return graph.text(iri, g2r(local)) or graph.text(head, g2r(local))
+    Without `g2r:ruleId` it goes by its name. As in SHACL, no severity passes to a nested shape.
+    """
+    heads = [graph.first(node, PART_OF) or node for node in (iri, *outer)]
 
-    severity = graph.first(head, SEVERITY)
+    def text(predicate: str, *nodes: str) -> str:
+        return next(filter(None, (graph.text(node, predicate) for node in (*nodes, *heads))), "")
+
+    def texts(predicate: str) -> dict[str, str]:
+        nodes = heads[0], graph.first(iri, term("sh:sparql")), *heads[1:]
+        return next(filter(None, (graph.by_language(node, predicate) for node in nodes)), {})
+
+    names = (re.split("[#/:]", node[:-1])[-1] for node in heads if not node.startswith(NAMED))
+    severity = graph.first(heads[0], SEVERITY)
     rule = Rule(
-        rule_id,
+        text(RULE_ID) or next(filter(None, names), "own-shape"),
         next((level for level in LEVELS if SEVERITIES[level] == severity), "error"),
-        graph.by_language(head, MESSAGE),
-        graph.by_language(head, term("rdfs:comment")),
-        graph.text(head, term("dcterms:source")),
-        graph.text(head, g2r("needsWholeRecord")) == "true",
+        texts(MESSAGE),
+        texts(term("rdfs:comment")),
+        text(_SOURCE),
+        text(_WHOLE) == "true",
         across_records,
     )
+    hints = ("reportedTag", "missingTag", "lacking", "subfields", "indicators")
     return Shape(
         iri,
         rule,
-        said("needsWholeRecord") == "true",
+        text(_WHOLE, iri) == "true",
         graph.turtle(graph.first(iri, term("sh:path"))),
-        said("reportedTag"),
-        said("missingTag"),
-        said("lacking"),
-        said("subfields"),
-        said("indicators"),
+        *(text(g2r(hint), iri) for hint in hints),
     )
+
+
+def read_shapes(turtle: str, across_records: bool = False) -> ShapeSet:
+    graph = ShapeGraph.parse(turtle)
+    reporting = graph.reporting()
+    if any(node.startswith("_:") for node in reporting):
+        return read_shapes(graph.with_names(0), across_records)
+    shapes, inherited = {}, []
+    for iri, outer in reporting.items():
+        shapes[iri] = _read_shape(graph, iri, outer, across_records)
+        head = graph.first(iri, PART_OF)
+        pairs = [
+            f"{short(key)} {', '.join(map(short, values))}"
+            for key in (RULE_ID, SEVERITY, MESSAGE, _SOURCE)
+            if (values := graph.terms(head, key))
+        ]
+        if pairs:
+            inherited.append(f"{short(iri)} " + " ;\n    ".join(pairs) + " .\n")
+    if inherited:
+        turtle += "\n# Each part of a rule reports under the rule's id, level and message.\n\n"
+        turtle += HEADER + "\n" + "".join(inherited)
+    return ShapeSet(turtle, shapes, graph)
 
 
 @cache
 def shape_set(profile: str, across_records: bool = False) -> ShapeSet:
     """The profile's shapes on single records, or else those across records."""
     text = source_text(profile, records=not across_records, links=across_records)
-    graph = ShapeGraph.parse(text)
-    shapes, inherited = {}, []
-    for iri, said in graph.statements.items():
-        if (RULE_ID in said or PART_OF in said) and any(target in said for target in TARGETS):
-            head = graph.first(iri, PART_OF) or iri
-            shapes[iri] = read_shape(graph, iri, head, graph.text(head, RULE_ID), across_records)
-            if head != iri:
-                pairs = (
-                    f"{short(key)} {', '.join(map(short, graph.terms(head, key)))}"
-                    for key in (RULE_ID, SEVERITY, MESSAGE, term("dcterms:source"))
-                )
-                inherited.append(f"{short(iri)} " + " ;\n    ".join(pairs) + " .\n")
-    if inherited:
-        text += "\n# Each part of a rule reports under the rule's id, level and message.\n\n"
-        text += HEADER + "\n" + "".join(inherited)
-    return ShapeSet(text, shapes, graph)
+    return read_shapes(text, across_records)
 
 
 def profile_rules(profile: str) -> dict[str, Rule]:

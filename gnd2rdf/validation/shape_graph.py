@@ -1,14 +1,20 @@
 """Look things up in a shapes graph. rdflib would take seconds to load what this reads at once."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from gnd2rdf.terms import term
+from gnd2rdf.terms import TYPE, term
 
 if TYPE_CHECKING:
     from pyoxigraph import Quad
 
 _FIRST, _REST, _NIL = term("rdf:first"), term("rdf:rest"), term("rdf:nil")
+PROPERTY, PARAMETER = term("sh:property"), term("sh:parameter")
+NAMED = "<urn:gnd2rdf:shape:"
+"""How the IRIs begin that shapes get which were written as blank nodes."""
+
+_TARGETS = {term("sh:target" + name) for name in ("Class", "Node", "SubjectsOf", "ObjectsOf", "")}
+_CLASS = term("rdfs:Class")
 
 
 class ShapeGraph:
@@ -66,3 +72,49 @@ class ShapeGraph:
         pairs = self.statements.get(node, {}).items()
         inner = (f"{key} {self.turtle(each, depth + 1)}" for key, all_ in pairs for each in all_)
         return f"[ {' ; '.join(inner)} ]"
+
+    def has_target(self, node: str) -> bool:
+        return not _TARGETS.isdisjoint(self.statements[node]) or _CLASS in self.terms(node, TYPE)
+
+    def reporting(self) -> dict[str, list[str]]:
+        """The shapes that can be the source of a result, each with those that it stands in."""
+        outer: dict[str, list[str]] = {n: [] for n in self.statements if self.has_target(n)}
+        for node in (found := list(outer)):
+            for inner in self.terms(node, PROPERTY):
+                if inner not in outer:
+                    outer[inner] = [node, *outer[node]]
+                    found.append(inner)
+        return {node: outer[node] for node in self.statements if node in outer}
+
+    def with_names(self, number: int) -> str:
+        """As N-Triples, with an IRI for each shape that can report. `number` parts the files."""
+        shapes = [node for node in self.statements if self.has_target(node)]
+        shapes += [inner for node in self.statements for inner in self.terms(node, PROPERTY)]
+        numbered = enumerate(dict.fromkeys(shapes), 1)
+        names = {node: f"{NAMED}{number}-{count}>" for count, node in numbered if node[0] == "_"}
+        blanks = [node for node in self.statements if node[0] == "_" and node not in names]
+        names |= {node: f"_:s{number}x{count}" for count, node in enumerate(blanks)}
+        return "".join(
+            " ".join(names.get(each, each) for each in triple) + " .\n"
+            for triple in self._triples(self.statements)
+        )
+
+    def part(self, shapes: Collection[str]) -> str:
+        """As N-Triples, these shapes and all that they use. No other shape keeps its targets."""
+        used = [*shapes, *(node for node, pairs in self.statements.items() if PARAMETER in pairs)]
+        seen = set(used)
+        for _, _, value in self._triples(used):
+            if value not in seen:
+                seen.add(value)
+                used.append(value)
+        return "".join(
+            f"{node} {key} {value} .\n"
+            for node, key, value in self._triples(used)
+            if node in shapes or not (key in _TARGETS or (key, value) == (TYPE, _CLASS))
+        )
+
+    def _triples(self, subjects: Iterable[str]) -> Iterator[tuple[str, str, str]]:
+        for subject in subjects:
+            for predicate, values in self.statements.get(subject, {}).items():
+                for value in values:
+                    yield subject, predicate, value
