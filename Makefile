@@ -21,6 +21,7 @@ lint: $(VENV)/installed-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 benchmark: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(OPTIONS)
