@@ -28,7 +28,7 @@ def _coded_values() -> dict[tuple[str, str], dict[str, str]]:
 
 
 @dataclass(slots=True)
-class Draft:
+class DraftField:
     tag: str
     indicators: str
     parts: Parts
@@ -39,23 +39,23 @@ class Draft:
         return [value for own, value in self.parts if own == code]
 
 
-class Export:
+class MarcBuilder:
     def __init__(self, reading: Reading, notation: str) -> None:
         self.reading = reading
         self.notation = notation
-        self.drafts: list[Draft] = []
+        self.drafts: list[DraftField] = []
         self.status = "n"
         self.entered: tuple[str, Line] | None = None
         self.is_reference = False
         self._numbers: set[tuple[str, str]] = set()
-        self._joined: dict[str, Draft] = {}
+        self._joined: dict[str, DraftField] = {}
 
     def control(self, tag: str, text: str, source: Line) -> None:
-        self.drafts.append(Draft(tag, "", [("", text)], [source]))
+        self.drafts.append(DraftField(tag, "", [("", text)], [source]))
 
     def keep(self, tag: str, indicators: str, parts: Parts, source: Line) -> None:
         """A field that the concordance does not know."""
-        self.drafts.append(Draft(tag, indicators, parts, [source]))
+        self.drafts.append(DraftField(tag, indicators, parts, [source]))
 
     def add(self, row: FieldRow, parts: Parts, source: Line, first_indicator: str = "") -> None:
         parts = [part for part in parts if part[0] != "-"]
@@ -79,13 +79,13 @@ class Export:
                 parts.append((row.adds[1], row.adds[2:]))
             indicators = row.indicators.replace("#", " ")
             indicators = (first_indicator or indicators[0]) + indicators[1]
-            self.drafts.append(Draft(row.marc, indicators, _exported(row, parts), [source]))
+            self.drafts.append(DraftField(row.marc, indicators, _exported(row, parts), [source]))
 
     def _join(self, row: FieldRow, parts: Parts, source: Line) -> None:
         draft = self._joined.get(row.marc)
         # A field that may stand only once, and stands twice, must still be seen to repeat.
         if draft is None or (row in draft.fed_by and row.marc != "040" and row.name != "split"):
-            draft = Draft(row.marc, "  ", [("a", "g")] if row.marc == "079" else [], [])
+            draft = DraftField(row.marc, "  ", [("a", "g")] if row.marc == "079" else [], [])
             self.drafts.append(draft)
             self._joined[row.marc] = draft
         draft.parts += parts
@@ -96,7 +96,7 @@ class Export:
         if (code, number) not in self._numbers:
             self.add(row_for("035", row_name), [(code, number)], source)
 
-    def find(self, tag: str) -> list[Draft]:
+    def find(self, tag: str) -> list[DraftField]:
         return [draft for draft in self.drafts if draft.tag == tag]
 
     def values(self, tag: str, code: str) -> list[str]:
@@ -171,7 +171,7 @@ _ORDER = {
 }
 
 
-def _sort(draft: Draft) -> None:
+def _sort(draft: DraftField) -> None:
     order = _ORDER[draft.tag]
     draft.parts.sort(key=lambda part: order.index(part[0]) if part[0] in order else len(order))
 
@@ -189,7 +189,7 @@ def _exported(row: FieldRow, parts: Parts) -> Parts:
     return parts
 
 
-def _body(draft: Draft) -> str:
+def _body(draft: DraftField) -> str:
     if is_control(draft.tag) and not draft.indicators:
         return draft.parts[0][1]
     return join_body(

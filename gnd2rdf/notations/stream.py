@@ -21,12 +21,12 @@ codecs.register_error("gnd2rdf-mark", lambda error: ("\udcff", getattr(error, "e
 
 
 class Stream:
-    """Blocks of bytes. `fault` says why they ended early, once they have."""
+    """Blocks of bytes. `damage` says why they ended early, once they have."""
 
     def __init__(self, read: Callable[[int], bytes], below: "Stream | None" = None) -> None:
         self._read = read
         self._below = below
-        self._fault = ""
+        self._damage = ""
         self._ended = False
         self._ahead = b""
 
@@ -36,8 +36,8 @@ class Stream:
         return cls(getattr(file, "read1", file.read), below)
 
     @property
-    def fault(self) -> str:
-        return (self._below.fault if self._below else "") or self._fault
+    def damage(self) -> str:
+        return (self._below.damage if self._below else "") or self._damage
 
     def _next(self) -> bytes:
         if self._ended:
@@ -46,9 +46,9 @@ class Stream:
         try:
             block = self._read(_BLOCK_SIZE)
         except (EOFError, tarfile.TarError):
-            self._fault = "the compressed data is cut off"
+            self._damage = "the compressed data is cut off"
         except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-            self._fault = getattr(error, "strerror", "") or (
+            self._damage = getattr(error, "strerror", "") or (
                 f"the compressed data is damaged ({error})"
             )
         self._ended = not block

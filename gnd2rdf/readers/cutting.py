@@ -73,7 +73,7 @@ def _file_batches(
 
 
 def _look_ahead(sources: Sequence[object], options: ReadOptions) -> Iterator[Batch]:
-    """The sources that can be read twice. Their faults are reported when their turn comes."""
+    """The sources that can be read twice. Their problems are reported when their turn comes."""
     yield from _record_batches(filter(is_record, sources), options)
     for source in sources:
         if not is_one_shot(source):

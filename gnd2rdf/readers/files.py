@@ -45,7 +45,7 @@ def identify(found: Input, options: ReadOptions) -> Content:
         refuse_foreign(stream.head())
         notation = options.notation or recognise(stream.head())
     except Unreadable as error:
-        raise Unreadable(stream.fault or error.reason) from None
+        raise Unreadable(stream.damage or error.reason) from None
     if notation == "rdf" and not options.rdf:
         raise Unreadable("it is RDF, and this command reads MARC, PICA or Aleph records")
     return Content(found.name, stream, notation, charset, skipped)
@@ -95,11 +95,11 @@ def _entries(content: Content) -> Iterator[Entry]:
     except Unreadable as error:
         ending = error
     place = Position(content.name, None, ending.line if ending else None)
-    if content.stream.fault:
+    if content.stream.damage:
         if last and not isinstance(last, (Record, Problem)) and not _is_closed(content, last[3]):
-            yield Problem("damaged", Position(content.name, *last[:3]), content.stream.fault)
+            yield Problem("damaged", Position(content.name, *last[:3]), content.stream.damage)
             return
-        ending = Unreadable(content.stream.fault, place.line)
+        ending = Unreadable(content.stream.damage, place.line)
     if last is not None:
         yield last
         yield from notices

@@ -81,13 +81,13 @@ def read_rdf(stream: Stream, file: str) -> Iterator[Record | Problem]:
         )
         for revision, iri, revisions in records:
             # The last record before a break may lack anything, and is reported with the break.
-            if revision < last or not (broken or stream.fault):
+            if revision < last or not (broken or stream.damage):
                 yield _recover(
                     staged, iri, revision if revisions > 1 else None, Position(file, revision)
                 )
     if broken:
         raise broken
-    if not (last or stream.fault):
+    if not (last or stream.damage):
         reason = "this RDF has no record layer; write it with `convert --layers all`"
         yield Problem("damaged", Position(file), reason)
 

@@ -157,5 +157,5 @@ def _open_tar(stream: Stream, name: str, named: bool, depth: int) -> Iterator[In
     except tarfile.TarError as error:
         yield Input(name, f"the tar archive is cut off or damaged ({error})", named and not found)
         return
-    if stream.fault or not found:
-        yield Input(name, stream.fault or "the tar archive holds no files", named and not found)
+    if stream.damage or not found:
+        yield Input(name, stream.damage or "the tar archive holds no files", named and not found)

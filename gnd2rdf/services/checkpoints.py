@@ -13,7 +13,7 @@ _KEY = "updates"
 _EXPORT_TIME = timedelta(days=7)
 
 
-class Source(NamedTuple):
+class ServiceSet(NamedTuple):
     url: str
     set: str
 
@@ -21,22 +21,22 @@ class Source(NamedTuple):
         return set_name == self.set or set_name.startswith(self.set + ":")
 
 
-def saved(store: Store) -> dict[Source, Progress]:
+def saved(store: Store) -> dict[ServiceSet, Progress]:
     try:
         return {
-            Source(str(entry["url"]), str(entry["set"])): Progress.from_json(entry)
+            ServiceSet(str(entry["url"]), str(entry["set"])): Progress.from_json(entry)
             for entry in store.state.get(_KEY, [])
         }
     except (ValueError, KeyError, TypeError):
         raise StoreError(f"the checkpoints of the store {store.path} are damaged") from None
 
 
-def save(store: Store, source: Source, progress: Progress) -> None:
+def save(store: Store, source: ServiceSet, progress: Progress) -> None:
     everything = sorted({**saved(store), source: progress}.items())
     store.state[_KEY] = [{**each._asdict(), **reached.as_json()} for each, reached in everything]
 
 
-def resume(store: Store, source: Source, since: datetime | None) -> Progress:
+def resume(store: Store, source: ServiceSet, since: datetime | None) -> Progress:
     """The progress to go on from. Its checkpoint is never later than `since`."""
     known = saved(store)
     progress = known.get(source)
@@ -49,7 +49,7 @@ def resume(store: Store, source: Source, since: datetime | None) -> Progress:
     return progress
 
 
-def _inherited_start(known: dict[Source, Progress], source: Source) -> datetime | None:
+def _inherited_start(known: dict[ServiceSet, Progress], source: ServiceSet) -> datetime | None:
     """Another service may have lagged behind, so only its first --since carries over."""
     starts = [
         min([progress.checkpoint, *(gap.window.start for gap in progress.gaps)])
@@ -61,7 +61,7 @@ def _inherited_start(known: dict[Source, Progress], source: Source) -> datetime 
     return min(starts, default=None)
 
 
-def _ask_for_since(store: Store, source: Source) -> str:
+def _ask_for_since(store: Store, source: ServiceSet) -> str:
     """One fresh record beside an old dump would make the newest 005 skip months: only a hint."""
     text = (
         f"the store {store.path} has no checkpoint for the set {source.set} yet; "

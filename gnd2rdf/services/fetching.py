@@ -13,10 +13,10 @@ from gnd2rdf.output import Target, compression_of, open_output
 from gnd2rdf.pipeline import Run
 from gnd2rdf.record import Position, Problem
 from gnd2rdf.services import addresses
-from gnd2rdf.services.http import Client, Fault, Rejected, RetryPolicy
+from gnd2rdf.services.http import Client, RequestError, RequestRejected, RetryPolicy
 from gnd2rdf.services.identifiers import GND_NUMBER, Wanted, all_wanted, wanted_in
 from gnd2rdf.services.responses import marc_in, parse_xml, read_record
-from gnd2rdf.services.sru import Hit, Search
+from gnd2rdf.services.sru import Search, SruRecord
 from gnd2rdf.summary import Summary
 from gnd2rdf.text import counted
 from gnd2rdf.writers import FORMATS
@@ -57,7 +57,7 @@ def fetch(
     *,
     search: str | None = None,
     url: str = addresses.SRU,
-    patience: RetryPolicy | None = None,
+    retry: RetryPolicy | None = None,
 ) -> Fetched:
     """Write the records with these numbers, or else the hits of a CQL search."""
     wanted = all_wanted([numbers] if isinstance(numbers, str) else numbers)
@@ -69,7 +69,7 @@ def fetch(
     with ExitStack() as stack:
 
         def connect(address: str) -> Client:
-            client = Client(address, patience or RetryPolicy(), run.notice)
+            client = Client(address, retry or RetryPolicy(), run.notice)
             return stack.enter_context(closing(client))
 
         sru = connect(url)
@@ -85,8 +85,8 @@ def fetch(
                 opening = b""
                 run.summary.kinds[description.category] += 1
                 run.observer.progress(run.summary)
-        except Fault as fault:
-            raise ServiceError(f"{sru.address}: {fault}") from None
+        except RequestError as error:
+            raise ServiceError(f"{sru.address}: {error}") from None
         sink.write(opening + _CLOSING)
     return fetcher.result
 
@@ -135,7 +135,7 @@ class _Fetcher:
         """Only a record that bears the number counts: an index may match more than that."""
         damaged = self._run.summary.damaged
         hits = list(self._read(Search(self._sru, wanted.query), str(wanted)))
-        found = _bearer(wanted, hits) or _bearer(wanted, self._resolved(wanted))
+        found = _having_number(wanted, hits) or _having_number(wanted, self._resolved(wanted))
         if found is None and self._run.summary.damaged == damaged:
             remarks = ["its check digit is wrong"] if wanted.has_wrong_check_digit else []
             if hits:
@@ -154,12 +154,12 @@ class _Fetcher:
         try:
             marcxml = self._resolver.get({}, _single_record, path=f"{wanted}/about/marcxml")
         except ServiceError as error:
-            if not (isinstance(error, Rejected) and error.status in (404, 410)):
+            if not (isinstance(error, RequestRejected) and error.status in (404, 410)):
                 self._run.notice(f"not resolved: {wanted} at {self._resolver.address}: {error}")
             return []
-        return list(self._read([Hit(marcxml)], str(wanted)))
+        return list(self._read([SruRecord(marcxml)], str(wanted)))
 
-    def _read(self, hits: Iterable[Hit], origin: str) -> Iterator[_Found]:
+    def _read(self, hits: Iterable[SruRecord], origin: str) -> Iterator[_Found]:
         for number, hit in enumerate(hits, 1):
             position = Position(origin, number)
             if hit.diagnostic:
@@ -170,7 +170,7 @@ class _Fetcher:
                 yield _Found(hit.marcxml, describe(item))
 
 
-def _bearer(wanted: Wanted, hits: list[_Found]) -> _Found | None:
+def _having_number(wanted: Wanted, hits: list[_Found]) -> _Found | None:
     for hit in hits:
         if wanted.is_number_of(hit.description.source, hit.description.identity):
             return hit

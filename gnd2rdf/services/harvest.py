@@ -7,22 +7,22 @@ After each failure a probe tells a bad window from a service that is down.
 from datetime import datetime
 from typing import Protocol
 
-from gnd2rdf.services.http import Fault, Rejected, Stalled, TooMuch
-from gnd2rdf.services.oai import BrokenList, Change, Repository
+from gnd2rdf.services.http import AnswerTooLarge, RequestError, RequestRejected, RequestTimeout
+from gnd2rdf.services.oai import BrokenList, OaiRecord, Repository
 from gnd2rdf.services.progress import Gap
 from gnd2rdf.services.times import Window
 
-# Halving stops at so many setbacks with no new record between them; a timeout counts as several.
-_MOST_SETBACKS = 10
-_SETBACKS_OF_A_STALL = 4
+# Halving stops at so many failures with no new record between them; a timeout counts as several.
+_MOST_FAILURES = 10
+_FAILURES_OF_A_TIMEOUT = 4
 _NAMED = 5
 
 
 class Receiver(Protocol):
-    def has(self, change: Change) -> bool:
+    def has(self, change: OaiRecord) -> bool:
         """Whether this revision has been taken, whole."""
 
-    def take(self, changes: list[Change]) -> tuple[int, list[Change]]:
+    def take(self, changes: list[OaiRecord]) -> tuple[int, list[OaiRecord]]:
         """How many of the changes are new, and which are damaged."""
 
     def listing_begins(self, answered: datetime) -> None:
@@ -35,48 +35,50 @@ class Receiver(Protocol):
 class Harvest:
     def __init__(self, repository: Repository, receiver: Receiver) -> None:
         self._repository, self._receiver = repository, receiver
-        self._setbacks = 0
+        self._failures = 0
 
     def since(self, start: datetime) -> None:
         """With no `until`, so that the service's clock and not ours ends the window."""
-        self._setbacks = 0
-        if fault := self._try(start, None, attempts=None):
-            self._make_sure_it_answers(fault)
-            self._narrow_down(Window(start, max(start, self._repository.present)), fault)
+        self._failures = 0
+        if error := self._try(start, None, attempts=None):
+            self._make_sure_it_answers(error)
+            self._narrow_down(Window(start, max(start, self._repository.present)), error)
 
     def again(self, gaps: list[Window]) -> None:
-        """Wide gaps first, or the seconds that are known to fail would use up their setbacks."""
+        """Wide gaps first, or the seconds that are known to fail would use up their failures."""
         for window in sorted(gaps, key=lambda gap: gap.start == gap.end):
-            if fault := self._try(*window, attempts=2 if self._setbacks < _MOST_SETBACKS else 1):
-                self._make_sure_it_answers(fault)
-                self._narrow_down(window, fault)
+            if error := self._try(*window, attempts=2 if self._failures < _MOST_FAILURES else 1):
+                self._make_sure_it_answers(error)
+                self._narrow_down(window, error)
 
-    def _narrow_down(self, window: Window, fault: Fault) -> None:
+    def _narrow_down(self, window: Window, error: RequestError) -> None:
         if window.start == window.end:
-            self._rescue(window, fault)
-        elif self._setbacks >= _MOST_SETBACKS:
-            self._receiver.settle(window, [Gap(window, str(fault))], self._repository.clock)
+            self._ask_singly(window, error)
+        elif self._failures >= _MOST_FAILURES:
+            self._receiver.settle(window, [Gap(window, str(error))], self._repository.clock)
         else:
             for half in window.halves():
                 # Halving repeats the request anyway; only the last step needs a second try.
                 if failure := self._try(*half, attempts=2 if half.start == half.end else 1):
-                    if not isinstance(failure, TooMuch):
+                    if not isinstance(failure, AnswerTooLarge):
                         self._make_sure_it_answers(failure)
                     self._narrow_down(half, failure)
 
-    def _make_sure_it_answers(self, fault: Fault) -> None:
-        if isinstance(fault, Rejected) or not self._repository.answers():
-            raise Fault(str(fault))
-        self._setbacks += _SETBACKS_OF_A_STALL * isinstance(fault, Stalled)
+    def _make_sure_it_answers(self, error: RequestError) -> None:
+        if isinstance(error, RequestRejected) or not self._repository.answers():
+            raise RequestError(str(error))
+        self._failures += _FAILURES_OF_A_TIMEOUT * isinstance(error, RequestTimeout)
 
-    def _try(self, start: datetime, end: datetime | None, attempts: int | None) -> Fault | None:
+    def _try(
+        self, start: datetime, end: datetime | None, attempts: int | None
+    ) -> RequestError | None:
         """A list that breaks is begun once more, unless it has only one attempt."""
         for last in (attempts == 1, True):
             try:
                 self._list(start, end, attempts)
-            except Fault as fault:
-                if last or not isinstance(fault, BrokenList):
-                    return fault
+            except RequestError as error:
+                if last or not isinstance(error, BrokenList):
+                    return error
             else:
                 break
         return None
@@ -93,52 +95,52 @@ class Harvest:
         window = Window(start, end or max(start, answered))
         self._receiver.settle(window, _gaps_of(damaged, window), answered)
 
-    def _take(self, changes: list[Change]) -> list[Change]:
+    def _take(self, changes: list[OaiRecord]) -> list[OaiRecord]:
         new, damaged = self._receiver.take(changes)
         if new:
-            self._setbacks = 0
+            self._failures = 0
         return damaged
 
-    def _rescue(self, second: Window, fault: Fault) -> None:
+    def _ask_singly(self, second: Window, error: RequestError) -> None:
         """Many records can share a second with a bad one, so they are asked for one by one."""
-        if isinstance(fault, TooMuch):
-            self._make_sure_it_answers(fault)
+        if isinstance(error, AnswerTooLarge):
+            self._make_sure_it_answers(error)
         answered = self._repository.clock
         try:
             pages = self._repository.pages("ListIdentifiers", *second, attempts=1)
             headers = [header for page in pages for header in page.changes]
-        except Fault:
+        except RequestError:
             headers = []
         failed = self._one_by_one(headers)
         gaps = []
         if failed or not headers:
-            self._setbacks += 1
-            gaps.append(Gap(second, f"{fault}{_naming(failed, ' for ')}"))
+            self._failures += 1
+            gaps.append(Gap(second, f"{error}{_naming(failed, ' for ')}"))
         self._receiver.settle(second, gaps, answered)
 
-    def _one_by_one(self, headers: list[Change]) -> list[Change]:
-        failed: list[Change] = []
-        setbacks = 0
+    def _one_by_one(self, headers: list[OaiRecord]) -> list[OaiRecord]:
+        failed: list[OaiRecord] = []
+        failures = 0
         for header in headers:
             if self._receiver.has(header):
                 continue
-            if setbacks >= _MOST_SETBACKS:
+            if failures >= _MOST_FAILURES:
                 failed.append(header)
                 continue
             try:
                 change = header if header.deleted else self._repository.record(header.identifier)
-            except Fault as fault:
+            except RequestError as error:
                 failed.append(header)
-                setbacks += _SETBACKS_OF_A_STALL if isinstance(fault, Stalled) else 1
+                failures += _FAILURES_OF_A_TIMEOUT if isinstance(error, RequestTimeout) else 1
             else:
                 failed += self._take([change])
-                setbacks = 0
+                failures = 0
         return failed
 
 
-def _gaps_of(damaged: list[Change], window: Window) -> list[Gap]:
+def _gaps_of(damaged: list[OaiRecord], window: Window) -> list[Gap]:
     """A damaged record is asked for again under its datestamp, if that can be trusted."""
-    by_window: dict[Window, list[Change]] = {}
+    by_window: dict[Window, list[OaiRecord]] = {}
     for change in damaged:
         moment = change.datestamp
         gap = Window(moment, moment) if moment and window.start <= moment <= window.end else window
@@ -146,7 +148,7 @@ def _gaps_of(damaged: list[Change], window: Window) -> list[Gap]:
     return [Gap(gap, _naming(changes, "cannot read ")) for gap, changes in by_window.items()]
 
 
-def _naming(changes: list[Change], lead: str) -> str:
+def _naming(changes: list[OaiRecord], lead: str) -> str:
     names = [change.identifier[:100] or "a record without identifier" for change in changes]
     more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
     return f"{lead}{', '.join(names[:_NAMED])}{more}" if names else ""

@@ -23,20 +23,20 @@ _MOST_REDIRECTS = 5
 _MOST_PAUSES = 6
 
 
-class Fault(ServiceError):
+class RequestError(ServiceError):
     """A request failed that might succeed later, or if it asked for less."""
 
 
-class Stalled(Fault):
+class RequestTimeout(RequestError):
     """No answer came in time."""
 
 
-class TooMuch(Fault):
+class AnswerTooLarge(RequestError):
     """The answer is too large, for the service or for us. Asking again will not help."""
 
 
-class Rejected(Fault):
-    """The service finds fault with the request. Asking again will not help."""
+class RequestRejected(RequestError):
+    """The service objects to the request. Asking again will not help."""
 
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)
@@ -65,7 +65,7 @@ class _Answer(NamedTuple):
     body: bytes
 
 
-class _Busy(Fault):
+class _Busy(RequestError):
     def __init__(self, message: str, seconds: float) -> None:
         super().__init__(message)
         self.seconds = seconds
@@ -96,11 +96,11 @@ def plain_address(url: str) -> str:
 class Client:
     """Asks one service, one request at a time."""
 
-    def __init__(self, url: str, patience: RetryPolicy, notice: Callable[[str], None]) -> None:
+    def __init__(self, url: str, retry: RetryPolicy, notice: Callable[[str], None]) -> None:
         self.address = plain_address(url)
         self.clock: datetime | None = None
         """The Date header of the latest answer."""
-        self._url, self._patience, self._notice = url, patience, notice
+        self._url, self._retry, self._notice = url, retry, notice
         self._session = _Session()
         self._session.headers["User-Agent"] = (
             f"gnd2rdf/{version('gnd2rdf')} {requests.utils.default_user_agent()}"
@@ -116,43 +116,43 @@ class Client:
         *,
         path: str = "",
         attempts: int | None = None,
-        stalls: int = 2,
+        timeouts: int = 2,
     ) -> Parsed:
-        """The parsed answer. A Fault from `parse` is retried like one of the network.
+        """The parsed answer. A RequestError from `parse` is retried like one of the network.
 
-        Timeouts take long, so only `stalls` of the attempts may end in one.
-        Raises a Fault if only this request may be to blame, and else a plain ServiceError.
+        Timeouts take long, so only `timeouts` of the attempts may end in one.
+        Raises a RequestError if only this request may be to blame, and else a plain ServiceError.
         """
-        patience = self._patience
+        retry = self._retry
         failures = pauses = 0
         waited = 0.0
         while True:
             try:
-                return self._judge(self._follow(self._url + path, parameters), parse)
-            except (TooMuch, Rejected):
+                return self._interpret(self._follow(self._url + path, parameters), parse)
+            except (AnswerTooLarge, RequestRejected):
                 raise
             except _Busy as busy:
-                pause = max(busy.seconds, patience.first_pause * 2**pauses / 2)
+                pause = max(busy.seconds, retry.first_pause * 2**pauses / 2)
                 pauses, waited = pauses + 1, waited + pause
-                if waited > patience.retry_after or pauses > _MOST_PAUSES:
+                if waited > retry.retry_after or pauses > _MOST_PAUSES:
                     raise ServiceError(f"{self.address}: {busy}; try again later") from None
                 self._notice(f"{busy}; waiting")
-            except Fault as fault:
-                pause = patience.first_pause * 2**failures
-                failures, stalls = failures + 1, stalls - isinstance(fault, Stalled)
-                if failures >= (attempts or patience.attempts) or not stalls:
+            except RequestError as error:
+                pause = retry.first_pause * 2**failures
+                failures, timeouts = failures + 1, timeouts - isinstance(error, RequestTimeout)
+                if failures >= (attempts or retry.attempts) or not timeouts:
                     raise
                 if failures == 1 and attempts is None:
-                    self._notice(f"{fault}; trying again")
-            patience.sleep(pause)
+                    self._notice(f"{error}; trying again")
+            retry.sleep(pause)
 
-    def _judge(self, answer: _Answer, parse: Callable[[bytes], Parsed]) -> Parsed:
+    def _interpret(self, answer: _Answer, parse: Callable[[bytes], Parsed]) -> Parsed:
         status = answer.status
         if status == 200:
             return parse(answer.body)
         message = f"the service answered with HTTP {status}"
         if status == 413:
-            raise TooMuch(f"{message}, too many records")
+            raise AnswerTooLarge(f"{message}, too many records")
         if status == 429 or status >= 500:
             seconds = self._retry_after(answer.headers.get("Retry-After", ""))
             if seconds is not None:
@@ -162,16 +162,16 @@ class Client:
         # The protocols' own errors may come under any status, and say more than it does.
         try:
             parsed = parse(answer.body)
-        except Rejected:
+        except RequestRejected:
             raise
-        except Fault:
+        except RequestError:
             pass
         else:
             if status in (400, 404, 422):
                 return parsed
         if status >= 500 or status == 408 or status < 300:
-            raise Fault(message)
-        raise Rejected(message, status)
+            raise RequestError(message)
+        raise RequestRejected(message, status)
 
     def _retry_after(self, header: str) -> float | None:
         if header.strip().isdecimal():
@@ -212,9 +212,9 @@ class Client:
 
         threading.Thread(target=work, daemon=True).start()
         try:
-            return outcome.result(self._patience.whole_answer)
+            return outcome.result(self._retry.whole_answer)
         except TimeoutError:
-            raise Stalled(f"the answer took over {self._patience.whole_answer:g} s") from None
+            raise RequestTimeout(f"the answer took over {self._retry.whole_answer:g} s") from None
         except requests.RequestException as error:
             raise self._explain(error) from None
         finally:
@@ -223,14 +223,14 @@ class Client:
     def _download(
         self, url: str, parameters: Mapping[str, str], abandoned: threading.Event
     ) -> _Answer:
-        limit, body = self._patience.answer_bytes, bytearray()
+        limit, body = self._retry.answer_bytes, bytearray()
         with self._session.get(
-            url, params=parameters, timeout=self._patience.silence, stream=True
+            url, params=parameters, timeout=self._retry.silence, stream=True
         ) as response:
             for block in response.iter_content(65536):
                 body += block
                 if len(body) > limit:
-                    raise TooMuch(f"an answer over {limit / 1e6:g} MB is refused")
+                    raise AnswerTooLarge(f"an answer over {limit / 1e6:g} MB is refused")
                 if abandoned.is_set():
                     break
             return _Answer(response.status_code, response.headers, bytes(body))
@@ -241,13 +241,15 @@ class Client:
         while (cause := causes[-1].__cause__ or causes[-1].__context__) and cause not in causes:
             causes.append(cause)
         if any(isinstance(cause, TimeoutError | requests.Timeout) for cause in causes):
-            return Stalled(f"the service was silent for {self._patience.silence:g} s")
+            return RequestTimeout(f"the service was silent for {self._retry.silence:g} s")
         if isinstance(error, requests.exceptions.ContentDecodingError):
-            return Fault("the answer's compression is damaged")
+            return RequestError("the answer's compression is damaged")
         if isinstance(error, requests.exceptions.ChunkedEncodingError):
-            return Fault("the answer is cut off")
+            return RequestError("the answer is cut off")
         detail = next((c.strerror for c in causes if isinstance(c, OSError) and c.strerror), None)
-        return Fault(f"the connection failed ({detail})" if detail else "the connection failed")
+        return RequestError(
+            f"the connection failed ({detail})" if detail else "the connection failed"
+        )
 
 
 def _http_date(header: str) -> datetime | None:

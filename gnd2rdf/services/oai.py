@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from gnd2rdf.errors import ServiceError
-from gnd2rdf.services.http import Client, Fault, Rejected, TooMuch
+from gnd2rdf.services.http import AnswerTooLarge, Client, RequestError, RequestRejected
 from gnd2rdf.services.responses import Element, count_in, marc_in, one_line, parse_xml, text_of
 from gnd2rdf.services.times import SECOND, parse_time, stamp
 
@@ -16,11 +16,11 @@ _MOST_IDLE_PAGES = 20
 _LONGEST_LIST = 500_000
 
 
-class BrokenList(Fault):
+class BrokenList(RequestError):
     """A list cannot be continued, or is not whole. Begun again, it may be."""
 
 
-class Change(NamedTuple):
+class OaiRecord(NamedTuple):
     identifier: str
     datestamp: datetime | None
     deleted: bool
@@ -35,7 +35,7 @@ class Change(NamedTuple):
 class Page(NamedTuple):
     answered: datetime
     """By the service's clock."""
-    changes: list[Change]
+    changes: list[OaiRecord]
     token: str = ""
     size: int | None = None
     """Of the whole list."""
@@ -61,32 +61,32 @@ class Repository:
     ) -> Iterator[Page]:
         """The pages of ListRecords or ListIdentifiers; the last is followed by a check."""
         page = self._ask(self._selection(verb, start, end), attempts)
-        tally = _Tally(page.answered)
+        count = _ListCount(page.answered)
         tokens: set[str] = set()
         idle = 0
         while True:
-            idle = 0 if tally.add(page) else idle + 1
+            idle = 0 if count.add(page) else idle + 1
             yield page
             if not page.token:
                 break
             # A service may keep one token for a whole list, so a repeat alone is no loop.
             if (idle and page.token in tokens) or idle > _MOST_IDLE_PAGES:
                 raise BrokenList("the service's resumption tokens lead to nothing new")
-            if tally.received > _LONGEST_LIST:
-                raise TooMuch(f"the list holds over {_LONGEST_LIST:,} records")
+            if count.received > _LONGEST_LIST:
+                raise AnswerTooLarge(f"the list holds over {_LONGEST_LIST:,} records")
             tokens.add(page.token)
             page = self._resume(verb, page.token, attempts)
-            if page.no_match and not tally.announced:
+            if page.no_match and not count.announced:
                 raise BrokenList("the service finds no records for its own resumption token")
-        if tally.received < tally.announced:
+        if count.received < count.announced:
             raise BrokenList(
-                f"the service announced {tally.announced:,} records and sent {tally.received:,}"
+                f"the service announced {count.announced:,} records and sent {count.received:,}"
             )
 
-    def record(self, identifier: str) -> Change:
+    def record(self, identifier: str) -> OaiRecord:
         page = self._ask({"verb": "GetRecord", "identifier": identifier, **_FORMAT}, attempts=1)
         if [change.identifier for change in page.changes] != [identifier]:
-            raise Fault("the service did not send the record that was asked for")
+            raise RequestError("the service did not send the record that was asked for")
         return page.changes[0]
 
     def answers(self) -> bool:
@@ -96,10 +96,10 @@ class Repository:
         """
         soon = self.present + SECOND
         try:
-            self._ask(self._selection("ListRecords", soon, soon), attempts=3, stalls=1)
+            self._ask(self._selection("ListRecords", soon, soon), attempts=3, timeouts=1)
         except _ProtocolError:
             return True
-        except Fault:
+        except RequestError:
             return False
         return True
 
@@ -110,20 +110,20 @@ class Repository:
     def _resume(self, verb: str, token: str, attempts: int | None) -> Page:
         try:
             return self._ask({"verb": verb, "resumptionToken": token}, attempts)
-        except Rejected as error:
+        except RequestRejected as error:
             if error.status in (401, 403):
                 raise ServiceError(f"{self._client.address}: {error}") from None
             raise BrokenList(str(error)) from None
 
-    def _ask(self, parameters: Mapping[str, str], attempts: int | None, stalls: int = 2) -> Page:
+    def _ask(self, parameters: Mapping[str, str], attempts: int | None, timeouts: int = 2) -> Page:
         parse = partial(self._parse, parameters["verb"])
-        return self._client.get(parameters, parse, attempts=attempts, stalls=stalls)
+        return self._client.get(parameters, parse, attempts=attempts, timeouts=timeouts)
 
     def _parse(self, verb: str, body: bytes) -> Page:
         root = parse_xml(body, "OAI-PMH", "OAI-PMH")
         answered = parse_time(text_of(root, "responseDate")) or self._client.clock
         if answered is None:
-            raise Fault("the answer does not say when it was given")
+            raise RequestError("the answer does not say when it was given")
         self.clock = answered
         errors = root.findall("{*}error")
         for error in errors:
@@ -134,7 +134,7 @@ class Repository:
             return Page(answered, [], no_match=True)
         listing = root.find(f"{{*}}{verb}")
         if listing is None:
-            raise Fault(f"the answer holds neither {verb} nor an error")
+            raise RequestError(f"the answer holds neither {verb} nor an error")
         if verb == "ListIdentifiers":
             changes = [_change(header, None) for header in listing.iterfind("{*}header")]
         else:
@@ -149,11 +149,11 @@ class Repository:
         return Page(answered, changes, (token.text or "").strip(), size)
 
 
-class _ProtocolError(Rejected):
+class _ProtocolError(RequestRejected):
     """The service works, and says what is wrong with the request."""
 
 
-class _Tally:
+class _ListCount:
     """Finds the record that slips between two pages when an earlier one leaves the list."""
 
     def __init__(self, begun: datetime) -> None:
@@ -176,10 +176,10 @@ class _Tally:
         return bool(new)
 
 
-def _change(header: Element | None, metadata: Element | None) -> Change:
+def _change(header: Element | None, metadata: Element | None) -> OaiRecord:
     if header is None:
-        return Change("", None, False, marc_in(metadata))
-    return Change(
+        return OaiRecord("", None, False, marc_in(metadata))
+    return OaiRecord(
         text_of(header, "identifier"),
         parse_time(text_of(header, "datestamp")),
         header.get("status") == "deleted",

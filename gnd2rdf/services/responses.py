@@ -8,7 +8,7 @@ from lxml import etree
 from gnd2rdf.errors import InputError
 from gnd2rdf.readers import ReadOptions, cut, read_batch
 from gnd2rdf.record import Position, Problem, Record
-from gnd2rdf.services.http import Fault, Rejected
+from gnd2rdf.services.http import RequestError, RequestRejected
 
 Element = etree._Element
 
@@ -19,21 +19,23 @@ def parse_xml(body: bytes, protocol: str, *roots: str) -> Element:
     """Strictly: what a parser recovers from cut-off XML looks like a shorter list."""
     head = body[:4096].lower()
     if b"<!entity" in head:
-        raise Rejected("the answer declares XML entities, which are refused")
+        raise RequestRejected("the answer declares XML entities, which are refused")
     if b"<html" in head[:512]:
-        raise Fault(f"the answer is a web page, not {protocol}")
+        raise RequestError(f"the answer is a web page, not {protocol}")
     parser = etree.XMLParser(
         resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
     )
     try:
         root = etree.fromstring(body.lstrip(), parser)
     except etree.XMLSyntaxError as error:
-        raise Fault(f"the answer is cut-off or malformed XML ({one_line(error.msg)})") from None
+        raise RequestError(
+            f"the answer is cut-off or malformed XML ({one_line(error.msg)})"
+        ) from None
     declarations = root.getroottree().docinfo.internalDTD
     if (declarations and declarations.entities()) or any(True for _ in root.iter(etree.Entity)):
-        raise Rejected("the answer declares XML entities, which are refused")
+        raise RequestRejected("the answer declares XML entities, which are refused")
     if name_of(root) not in roots:
-        raise Fault(f"the answer is XML with the root <{name_of(root)}>, not {protocol}")
+        raise RequestError(f"the answer is XML with the root <{name_of(root)}>, not {protocol}")
     return root
 
 

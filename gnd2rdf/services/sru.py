@@ -6,7 +6,7 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from gnd2rdf.errors import ServiceError
-from gnd2rdf.services.http import Client, Fault, Rejected, TooMuch
+from gnd2rdf.services.http import AnswerTooLarge, Client, RequestError, RequestRejected
 from gnd2rdf.services.responses import Element, count_in, marc_in, one_line, parse_xml, text_of
 
 PAGE_SIZE = 100
@@ -16,7 +16,7 @@ MOST_HITS = 99_000
 _TEMPORARILY_UNAVAILABLE = "info:srw/diagnostic/1/2"
 
 
-class Hit(NamedTuple):
+class SruRecord(NamedTuple):
     marcxml: bytes
     diagnostic: str = ""
     """What the service sent in place of this record."""
@@ -24,7 +24,7 @@ class Hit(NamedTuple):
 
 class _Page(NamedTuple):
     total: int
-    hits: list[Hit]
+    hits: list[SruRecord]
 
 
 class Search:
@@ -42,7 +42,7 @@ class Search:
                 f"first {MOST_HITS:,}; narrow it, or start from DNB's dumps"
             )
 
-    def __iter__(self) -> Iterator[Hit]:
+    def __iter__(self) -> Iterator[SruRecord]:
         page, position = self._first, 1
         seen: set[bytes] = set()
         most = given = 0
@@ -58,7 +58,7 @@ class Search:
             if position > min(page.total, MOST_HITS):
                 break
             if not fresh:
-                raise Fault(f"the service repeats earlier hits in place of hit {position:,}")
+                raise RequestError(f"the service repeats earlier hits in place of hit {position:,}")
             page = self._page(position)
         self.missed = max(most - given, 0)
 
@@ -74,7 +74,7 @@ class Search:
             }
             try:
                 return self._client.get(parameters, partial(_parse, position))
-            except TooMuch:
+            except AnswerTooLarge:
                 if self._size == 1:
                     raise
                 self._size = max(self._size // 4, 1)
@@ -85,25 +85,27 @@ def _parse(position: int, body: bytes) -> _Page:
     for diagnostic in root.iter("{*}diagnostic"):
         if next(diagnostic.iterancestors("{*}recordData"), None) is None:
             passing = text_of(diagnostic, "uri") == _TEMPORARILY_UNAVAILABLE
-            raise (Fault if passing else Rejected)(_wording(diagnostic))
+            raise (RequestError if passing else RequestRejected)(_wording(diagnostic))
     total = count_in(text_of(root, "numberOfRecords"))
     if total is None:
-        raise Fault("the answer does not say how many hits there are")
+        raise RequestError("the answer does not say how many hits there are")
     hits = [_hit(record) for record in root.iterfind("{*}records/{*}record")]
     if not hits and position <= total:
-        raise Fault(f"the service counts {total:,} hits, but sends none from hit {position:,} on")
+        raise RequestError(
+            f"the service counts {total:,} hits, but sends none from hit {position:,} on"
+        )
     return _Page(total, hits)
 
 
-def _hit(record: Element) -> Hit:
+def _hit(record: Element) -> SruRecord:
     data = record.find("{*}recordData")
     if data is None:
-        return Hit(b"")
+        return SruRecord(b"")
     if (diagnostic := data.find(".//{*}diagnostic")) is not None:
-        return Hit(b"", _wording(diagnostic))
+        return SruRecord(b"", _wording(diagnostic))
     if not len(data) and data.text and data.text.strip():  # recordPacking=string
         data = parse_xml(data.text.encode(), "MARCXML", "record", "collection")
-    return Hit(marc_in(data))
+    return SruRecord(marc_in(data))
 
 
 def _wording(diagnostic: Element) -> str:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from gnd2rdf.errors import OptionError
 from gnd2rdf.pipeline import Run
 from gnd2rdf.record import Position, Problem, Record
-from gnd2rdf.services.checkpoints import Source, save
-from gnd2rdf.services.oai import Change
+from gnd2rdf.services.checkpoints import ServiceSet, save
+from gnd2rdf.services.oai import OaiRecord
 from gnd2rdf.services.progress import OVERLAP, Gap, Progress
 from gnd2rdf.services.responses import read_record
 from gnd2rdf.services.times import Window, as_005, stamp
@@ -27,7 +27,9 @@ class _Taken(NamedTuple):
 
 
 class StoreReceiver:
-    def __init__(self, run: Run, store: WritableStore, source: Source, progress: Progress) -> None:
+    def __init__(
+        self, run: Run, store: WritableStore, source: ServiceSet, progress: Progress
+    ) -> None:
         self._run, self._store, self._source, self._progress = run, store, source, progress
         self.counts = Counts()
         self.bare_deletions = 0
@@ -49,11 +51,11 @@ class StoreReceiver:
         if checkpoint > answered:
             self._progress.go_back_to(answered - OVERLAP)
 
-    def has(self, change: Change) -> bool:
+    def has(self, change: OaiRecord) -> bool:
         taken = self._taken.get((change.identifier, change.datestamp))
         return taken is not None and not taken.damaged
 
-    def take(self, changes: list[Change]) -> tuple[int, list[Change]]:
+    def take(self, changes: list[OaiRecord]) -> tuple[int, list[OaiRecord]]:
         new, damaged = 0, []
         for change in changes:
             key = change.identifier, change.datestamp
@@ -91,7 +93,7 @@ class StoreReceiver:
         if monotonic() - self._committed_at >= SECONDS_BETWEEN_COMMITS:
             self.commit()
 
-    def _keep(self, change: Change) -> bool:
+    def _keep(self, change: OaiRecord) -> bool:
         """False for a damaged record."""
         if change.deleted and (number := change.internal_number):
             changed = as_005(change.datestamp) if change.datestamp else ""

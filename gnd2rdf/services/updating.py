@@ -9,9 +9,9 @@ from datetime import datetime
 from gnd2rdf.errors import OptionError, ServiceError
 from gnd2rdf.pipeline import Run
 from gnd2rdf.services import addresses
-from gnd2rdf.services.checkpoints import Source, resume, saved
+from gnd2rdf.services.checkpoints import ServiceSet, resume, saved
 from gnd2rdf.services.harvest import Harvest
-from gnd2rdf.services.http import Client, Fault, RetryPolicy
+from gnd2rdf.services.http import Client, RequestError, RetryPolicy
 from gnd2rdf.services.oai import Repository
 from gnd2rdf.services.progress import Gap, Progress
 from gnd2rdf.services.store_sync import StoreReceiver
@@ -46,7 +46,7 @@ def update(
     since: str | datetime | None = None,
     set_name: str = addresses.ALL_AUTHORITIES,
     url: str = addresses.OAI_PMH,
-    patience: RetryPolicy | None = None,
+    retry: RetryPolicy | None = None,
 ) -> Updated:
     """Apply the changes since the checkpoint, or since `since`, which can also begin a store.
 
@@ -56,8 +56,8 @@ def update(
     set_name = _SUBSETS.get(set_name.lower(), set_name)
     if not _SET_SPEC.fullmatch(set_name):
         raise OptionError(f"{set_name!r} is no name of a set; DNB has {_known_sets()}")
-    client = Client(url, patience or RetryPolicy(), run.notice)
-    source = Source(client.address, set_name)
+    client = Client(url, retry or RetryPolicy(), run.notice)
+    source = ServiceSet(client.address, set_name)
     with closing(client), write_store(store, run.settings.base_iri, create=bool(given)) as opened:
         progress = resume(opened, source, given)
         start = given or progress.checkpoint
@@ -73,8 +73,10 @@ def update(
             harvest.since(start)
         except ServiceError as error:
             receiver.commit()
-            cause = f"{client.address}: {error}" if isinstance(error, Fault) else str(error)
-            raise ServiceError(f"{cause}\n{_way_on(saved(opened).get(source), progress)}") from None
+            cause = f"{client.address}: {error}" if isinstance(error, RequestError) else str(error)
+            raise ServiceError(
+                f"{cause}\n{_how_to_continue(saved(opened).get(source), progress)}"
+            ) from None
         receiver.commit()
     nothing_came = not (run.summary.read or receiver.bare_deletions)
     if nothing_came and set_name not in (addresses.ALL_AUTHORITIES, *_SUBSETS.values()):
@@ -83,7 +85,7 @@ def update(
     return Updated(run.summary, receiver.counts, start, progress.checkpoint, progress.gaps)
 
 
-def _way_on(stored: Progress | None, reached: Progress) -> str:
+def _how_to_continue(stored: Progress | None, reached: Progress) -> str:
     if stored is None or stored.checkpoint != reached.checkpoint:
         return "Nothing has arrived, and nothing was stored; run the same command again later"
     return (

@@ -85,8 +85,8 @@ def _load(run: Run, content: Content, store: Store) -> None:
         with failing_as("write", store.path):
             store.graph.bulk_extend(Quad(*quad.triple) for quad in quads)
     except SyntaxError as error:
-        reason = content.stream.fault or f"not valid RDF: {error.msg}"
+        reason = content.stream.damage or f"not valid RDF: {error.msg}"
         raise InputError(f"{Position(content.name, line=error.lineno)}: {reason}") from None
-    if content.stream.fault:
-        run.report(Problem("damaged", Position(content.name), content.stream.fault))
+    if content.stream.damage:
+        run.report(Problem("damaged", Position(content.name), content.stream.damage))
     run.report(Problem("notice", Position(content.name), _NOTICE))

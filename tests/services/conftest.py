@@ -20,7 +20,7 @@ def pauses():
 
 
 @pytest.fixture
-def patience(pauses):
+def retry(pauses):
     """The default bounds, with the pauses noted in place of slept."""
     return RetryPolicy(sleep=pauses.append)
 
@@ -31,8 +31,8 @@ def store(tmp_path):
 
 
 @pytest.fixture
-def harvest(dnb, store, patience):
+def harvest(dnb, store, retry):
     def harvest(run=None, **options):
-        return update(run or Run(), store, **{"url": dnb.oai, "patience": patience, **options})
+        return update(run or Run(), store, **{"url": dnb.oai, "retry": retry, **options})
 
     return harvest

@@ -235,7 +235,7 @@ OUTAGES = {
 
 @pytest.mark.parametrize("kind", OUTAGES)
 def test_a_service_that_is_down_fails_soon_and_moves_nothing(
-    harvest, dnb, store, patience, pauses, kind
+    harvest, dnb, store, retry, pauses, kind
 ):
     harvest(since=START)
     before = saved(store), quads(store)
@@ -243,7 +243,7 @@ def test_a_service_that_is_down_fails_soon_and_moves_nothing(
     dnb.requests.clear()
     dnb.fault = lambda *_: OUTAGES[kind]
     with pytest.raises(ServiceError, match=f"(?s){dnb.oai}.*{before[0][0]['checkpoint']}"):
-        harvest(patience=replace(patience, silence=0.1 if kind == "silent" else 20))
+        harvest(retry=replace(retry, silence=0.1 if kind == "silent" else 20))
     assert (saved(store), quads(store)) == before
     assert len(dnb.requests) <= 8
     assert sum(pauses) <= 16

@@ -17,12 +17,12 @@ from tests.services.server import Reply, diagnostic, error_page, sru_reply
 
 
 @pytest.fixture
-def get(dnb, patience):
+def get(dnb, retry):
     """The result, and the 001 of each record as another parser reads the output."""
 
     def get(*numbers, search=None):
         output = io.BytesIO()
-        fetched = fetch(Run(), numbers, output, search=search, url=dnb.sru, patience=patience)
+        fetched = fetch(Run(), numbers, output, search=search, url=dnb.sru, retry=retry)
         records = pymarc.parse_xml_to_array(io.BytesIO(output.getvalue()), strict=True)
         return fetched, [record["001"].data for record in records]
 
@@ -150,13 +150,13 @@ def test_a_diagnostic_is_an_error_under_any_status(get, dnb, status):
         ("<records/>", "how many hits"),
     ],
 )
-def test_a_list_that_breaks_off_leaves_the_old_file(dnb, patience, tmp_path, second_page, message):
+def test_a_list_that_breaks_off_leaves_the_old_file(dnb, retry, tmp_path, second_page, message):
     dnb.put(*map(body, range(150)))
     dnb.fault = lambda query, _: sru_reply(second_page) if query["startRecord"] != "1" else None
     output = tmp_path / "hits.xml"
     output.write_text("old")
     with pytest.raises(ServiceError, match=message):
-        fetch(Run(), output=output, search="KOE=Ruder", url=dnb.sru, patience=patience)
+        fetch(Run(), output=output, search="KOE=Ruder", url=dnb.sru, retry=retry)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 

@@ -4,7 +4,13 @@ from dataclasses import replace
 import pytest
 
 from gnd2rdf.errors import OptionError, ServiceError
-from gnd2rdf.services.http import Client, Rejected, Stalled, TooMuch, plain_address
+from gnd2rdf.services.http import (
+    AnswerTooLarge,
+    Client,
+    RequestRejected,
+    RequestTimeout,
+    plain_address,
+)
 from gnd2rdf.services.responses import parse_xml
 from tests.services.server import Reply, error_page
 
@@ -12,11 +18,11 @@ FINE = Reply(body="<fine/>")
 
 
 @pytest.fixture
-def ask(dnb, patience):
+def ask(dnb, retry):
     def ask(*replies, url=dnb.base + "/any", **bounds):
         waiting = list(replies)
         dnb.fault = lambda *_: waiting.pop(0) if len(waiting) > 1 else waiting[0]
-        client = Client(url, replace(patience, **bounds), lambda text: None)
+        client = Client(url, replace(retry, **bounds), lambda text: None)
         try:
             return client.get({"q": "ä &"}, lambda data: parse_xml(data, "fine", "fine").tag)
         finally:
@@ -54,7 +60,7 @@ def test_retries_are_bounded(ask, dnb, pauses):
 
 @pytest.mark.parametrize("status", [400, 401, 403, 404])
 def test_a_refusal_is_not_retried(ask, dnb, status):
-    with pytest.raises(Rejected, match=f"HTTP {status}"):
+    with pytest.raises(RequestRejected, match=f"HTTP {status}"):
         ask(error_page(status))
     assert len(dnb.requests) == 1
 
@@ -83,27 +89,27 @@ def test_waiting_is_bounded(ask, dnb, pauses, header):
 
 
 def test_silence_ends_after_two_timeouts(ask, dnb):
-    with pytest.raises(Stalled, match="silent"):
+    with pytest.raises(RequestTimeout, match="silent"):
         ask(Reply(body="<fine/>", then="hang"), silence=0.1)
     assert len(dnb.requests) <= 2
 
 
 def test_a_trickling_answer_ends(ask):
-    with pytest.raises(Stalled, match="took over"):
+    with pytest.raises(RequestTimeout, match="took over"):
         ask(Reply(body=" " * 10**6, then="trickle"), whole_answer=0.1)
 
 
 @pytest.mark.parametrize("status", [200, 302])
 def test_size_is_bounded_after_decompression(ask, status):
     headers = {"Content-Encoding": "gzip", "Location": "/any"}
-    with pytest.raises(TooMuch, match="over 1 MB"):
+    with pytest.raises(AnswerTooLarge, match="over 1 MB"):
         ask(Reply(status, gzip.compress(b" " * 2_000_000), headers), answer_bytes=1_000_000)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("use", ["<fine>&e;</fine>", '<fine a="&e;"/>'])
 def test_entities_are_refused(ask, encoding, use):
-    with pytest.raises(Rejected, match="entities"):
+    with pytest.raises(RequestRejected, match="entities"):
         ask(Reply(body=f'<!DOCTYPE fine [<!ENTITY e "text">]>{use}'.encode(encoding)))
 
 

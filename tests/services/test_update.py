@@ -132,16 +132,16 @@ def test_a_misspelled_set_is_not_taken_for_a_quiet_day(harvest):
     assert "spelled right" in updated.summary.problems[0].reason
 
 
-def test_another_address_starts_where_the_first_began(harvest, dnb, store, patience):
+def test_another_address_starts_where_the_first_began(harvest, dnb, store, retry):
     harvest(since=START)
     other = Dnb()
     try:
         other.put(body(1, at(days=1)))
-        update(Run(), store, url=other.oai, patience=patience)
+        update(Run(), store, url=other.oai, retry=retry)
     finally:
         other.close()
     assert list(names(store)) == [number(1)]
-    update(Run(), store, url=dnb.oai + "/", patience=patience)
+    update(Run(), store, url=dnb.oai + "/", retry=retry)
     assert len(saved(store)) == 2
 
 

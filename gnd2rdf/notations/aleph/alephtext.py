@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, marc_code, row_for, rows_by_tag
 from gnd2rdf.notations.interface import Reading
 from gnd2rdf.notations.marc.structure import require_authority
-from gnd2rdf.notations.marc_builder import Export, Parts, coded_value
+from gnd2rdf.notations.marc_builder import MarcBuilder, Parts, coded_value
 from gnd2rdf.notations.syntax.marks import blanks
 from gnd2rdf.notations.syntax.typed import TypedField, typed_fields
 from gnd2rdf.record import Record, is_control
@@ -19,48 +19,48 @@ def parse(data: bytes, reading: Reading) -> Record:
 
 
 def as_record(typed: Iterable[TypedField], reading: Reading, notation: str) -> Record:
-    export = Export(reading, notation)
+    builder = MarcBuilder(reading, notation)
     leader = ""
     for field in typed:
         if field.tag == "LDR":
             leader = blanks(field.parts[0][1]) if field.parts else ""
         else:
-            _add(export, field)
-    if change := export.values("682", "i"):
-        is_stub = not any(draft.tag[0] == "1" for draft in export.drafts)
+            _add(builder, field)
+    if change := builder.values("682", "i"):
+        is_stub = not any(draft.tag[0] == "1" for draft in builder.drafts)
         deleted = change[0].startswith(("Loesch", "Lösch"))
-        export.status = "c" if not is_stub else "d" if deleted else "x"
-    record = export.record()
+        builder.status = "c" if not is_stub else "d" if deleted else "x"
+    record = builder.record()
     require_authority(leader, record.fields)
     if leader[6:7] == "z":
         record.leader = leader
     return record
 
 
-def _add(export: Export, field: TypedField) -> None:
+def _add(builder: MarcBuilder, field: TypedField) -> None:
     tag, indicators, parts, _, line = field
     text = parts[0][1] if parts else ""
     row = rows_by_tag("aleph").get(tag)
     if tag == "001" and text.startswith("(DE-588)"):
-        export.add_number("own", "a", text, line)
+        builder.add_number("own", "a", text, line)
     elif tag == "035" and len(parts) == 1 and parts[0][0]:
-        export.add_number("", parts[0][0], text, line)
+        builder.add_number("", parts[0][0], text, line)
     elif is_control(tag):
-        export.control(tag, blanks(text) if tag == "008" else text, line)
+        builder.control(tag, blanks(text) if tag == "008" else text, line)
     elif tag == "092" and re.fullmatch(r"(\d\d)?\d{6}", text):
-        export.entered = (text[-6:], line)
+        builder.entered = (text[-6:], line)
     elif tag == "094" and text == "b":
-        export.is_reference = True
+        builder.is_reference = True
     elif tag == "667" and parts and all(coded_value("rules", value) for _, value in parts):
         rules = [(coded_value("rules", value) or "", value) for _, value in parts]
-        export.add(row_for("040"), rules, line)
+        builder.add(row_for("040"), rules, line)
     elif row is None or row.marc in ("008", "-"):
         tag = f"A{tag}" if row and row.marc == "-" else tag
-        export.keep(tag, indicators, [(code or "a", value) for code, value in parts], line)
+        builder.keep(tag, indicators, [(code or "a", value) for code, value in parts], line)
     else:
         personal = tag[1:] == "00" and any(code == "P" for code, _ in parts)
         first = indicators[0].strip() or ("0" if personal else "")
-        export.add(row, _marc_parts(row, parts), line, first)
+        builder.add(row, _marc_parts(row, parts), line, first)
 
 
 def _marc_parts(row: FieldRow, parts: Parts) -> Parts:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, row_for, rows_by_tag
 from gnd2rdf.notations.interface import NoAuthority, Reading
-from gnd2rdf.notations.marc_builder import Draft, Export, Parts, coded_value
+from gnd2rdf.notations.marc_builder import DraftField, MarcBuilder, Parts, coded_value
 from gnd2rdf.notations.pica.field import PicaField
 from gnd2rdf.notations.pica.subfields_to_marc import (
     convert,
@@ -26,17 +26,17 @@ _NOT_NAME = ("0", "4", "5")
 
 def as_record(fields: Sequence[PicaField], reading: Reading, notation: str) -> Record:
     _require_authority(fields)
-    export = Export(reading, notation)
+    builder = MarcBuilder(reading, notation)
     for field in sorted(fields, key=lambda field: field.tag):
         row = _row(field)
         if row and row.name == "system":
             continue
-        if row is None or row.marc == "-" or not _add(export, row, field):
-            _keep(export, field)
-    _add_uris(export, fields)
-    _add_life_dates(export)
-    _add_creator(export)
-    return export.record()
+        if row is None or row.marc == "-" or not _add(builder, row, field):
+            _keep(builder, field)
+    _add_uris(builder, fields)
+    _add_life_dates(builder)
+    _add_creator(builder)
+    return builder.record()
 
 
 def _row(field: PicaField) -> FieldRow | None:
@@ -59,109 +59,109 @@ def _first(parts: Parts, code: str) -> str:
     return next((value.strip() for own, value in parts if own == code), "")
 
 
-def _keep(export: Export, field: PicaField) -> None:
+def _keep(builder: MarcBuilder, field: PicaField) -> None:
     if is_control(field.tag):
         text = " ".join(f"${code} {value}" for code, value in field.parts)
-        export.control(field.tag, text, field.line)
+        builder.control(field.tag, text, field.line)
     else:
-        export.keep(field.tag, "  ", field.parts, field.line)
+        builder.keep(field.tag, "  ", field.parts, field.line)
 
 
-def _add(export: Export, row: FieldRow, field: PicaField) -> bool:
+def _add(builder: MarcBuilder, row: FieldRow, field: PicaField) -> bool:
     """False if the field's content does not fit its MARC counterpart."""
     if special := _SPECIAL.get(row.pica):
-        return special(export, row, field)
-    link = take_link(row, field.parts, export.reading.numbers)
+        return special(builder, row, field)
+    link = take_link(row, field.parts, builder.reading.numbers)
     if NAME_TAG.fullmatch(row.marc):
         tag, indicator, parts = marc_name(row, link)
-        export.add(row_for(tag), link.identifiers + parts, field.line, indicator)
+        builder.add(row_for(tag), link.identifiers + parts, field.line, indicator)
     elif row.marc == "548":
-        export.add(row, link.identifiers + marc_dates(link.parts), field.line)
+        builder.add(row, link.identifiers + marc_dates(link.parts), field.line)
     elif link.identifiers:
-        export.add(row, linked_term(row, link), field.line)
+        builder.add(row, linked_term(row, link), field.line)
     else:
         parts = convert(row.marc, row.name, field.parts)
         if row.marc in ("260", "380", "672"):
             parts = [(c, mark_nonsorting(value) if c == "a" else value) for c, value in parts]
         elif row.marc == "024":
             parts.sort(key=lambda part: part[0] != "a")
-        export.add(row, parts, field.line)
+        builder.add(row, parts, field.line)
     return True
 
 
-def _internal_number(export: Export, row: FieldRow, field: PicaField) -> bool:
+def _internal_number(builder: MarcBuilder, row: FieldRow, field: PicaField) -> bool:
     number = _first(field.parts, "0").upper()
     if number:
-        export.control("001", number, field.line)
-        export.control("003", "DE-101", field.line)
-        export.add_number("", "a", f"(DE-101){number}", field.line)
+        builder.control("001", number, field.line)
+        builder.control("003", "DE-101", field.line)
+        builder.add_number("", "a", f"(DE-101){number}", field.line)
     return bool(number)
 
 
-def _entered(export: Export, row: FieldRow, field: PicaField) -> bool:
+def _entered(builder: MarcBuilder, row: FieldRow, field: PicaField) -> bool:
     if stamp := _STAMP.fullmatch(_first(field.parts, "0")):
-        export.entered = (stamp[4] + stamp[3] + stamp[2], field.line)
+        builder.entered = (stamp[4] + stamp[3] + stamp[2], field.line)
     return bool(stamp)
 
 
-def _changed(export: Export, row: FieldRow, field: PicaField) -> bool:
+def _changed(builder: MarcBuilder, row: FieldRow, field: PicaField) -> bool:
     if stamp := _STAMP.fullmatch(_first(field.parts, "0")):
         agency, day, month, year = stamp.groups()
         century = "19" if year >= "70" else "20"
         time = _first(field.parts, "t")[:8].replace(":", "").ljust(6, "0")
-        export.control("005", f"{century}{year}{month}{day}{time}.0", field.line)
-        export.add(row_for("040"), [("d", agency)], field.line)
+        builder.control("005", f"{century}{year}{month}{day}{time}.0", field.line)
+        builder.add(row_for("040"), [("d", agency)], field.line)
     return bool(stamp)
 
 
-def _type_and_level(export: Export, row: FieldRow, field: PicaField) -> bool:
+def _type_and_level(builder: MarcBuilder, row: FieldRow, field: PicaField) -> bool:
     kind = _first(field.parts, "0")
     if len(kind) > 1:
-        export.add(row_for("075", "type"), [("b", kind[1])], field.line)
+        builder.add(row_for("075", "type"), [("b", kind[1])], field.line)
     if len(kind) > 2:
-        export.add(row_for("042"), [("a", kind[2])], field.line)
-    export.is_reference = kind[3:4] == "e"
+        builder.add(row_for("042"), [("a", kind[2])], field.line)
+    builder.is_reference = kind[3:4] == "e"
     return len(kind) > 1
 
 
-def _uri(export: Export, row: FieldRow, field: PicaField) -> bool:
+def _uri(builder: MarcBuilder, row: FieldRow, field: PicaField) -> bool:
     if uri := _first(field.parts, "a"):
         remarks = [("9v", value) for code, value in field.parts if code == "v"]
         parts = [("a", uri.rpartition("/")[2]), ("0", uri), ("2", "gnd"), *remarks]
-        export.add(row, parts, field.line)
+        builder.add(row, parts, field.line)
     return bool(uri)
 
 
-def _number(export: Export, row: FieldRow, field: PicaField) -> bool:
+def _number(builder: MarcBuilder, row: FieldRow, field: PicaField) -> bool:
     file = _first(field.parts, "a") or (row.name if row.name in ("swd", "gkd") else "gnd")
     code = "a" if row.pica == "007K" else "z"
     prefix = coded_value("file", file) or file
     numbers = [(code, f"({prefix}){value.strip()}") for own, value in field.parts if own == "0"]
     rest = convert("035", row.name, [part for part in field.parts if part[0] not in "a0"])
     if numbers:
-        export.add(row, numbers + rest, field.line)
+        builder.add(row, numbers + rest, field.line)
     return bool(numbers)
 
 
-def _change(export: Export, row: FieldRow, field: PicaField) -> bool:
+def _change(builder: MarcBuilder, row: FieldRow, field: PicaField) -> bool:
     """008@ names the change, 039I a redirect's target, 039G a split's kind and targets."""
     parts = field.parts
     kind = "u" if row.pica == "039I" else ""
     if parts and parts[0][0] == "a" and not kind:
         kind, parts = parts[0][1].strip(), parts[1:]
-    link = take_link(row, parts, export.reading.numbers)
+    link = take_link(row, parts, builder.reading.numbers)
     marc = linked_term(row, link) if link.identifiers else convert("682", "", parts)
     words = coded_value("change", kind) or kind
-    told = export.values("682", "i")
+    told = builder.values("682", "i")
     if words and words not in told and not (told and row.pica == "039I"):
         marc.insert(0, ("i", words))
-    if row.pica == "008@" or export.status == "n":
-        export.status = coded_value("change", kind, "status") or "c"
-    export.add(row, marc, field.line)
+    if row.pica == "008@" or builder.status == "n":
+        builder.status = coded_value("change", kind, "status") or "c"
+    builder.add(row, marc, field.line)
     return True
 
 
-_SPECIAL: dict[str, Callable[[Export, FieldRow, PicaField], bool]] = {
+_SPECIAL: dict[str, Callable[[MarcBuilder, FieldRow, PicaField], bool]] = {
     "001A": _entered,
     "001B": _changed,
     "002@": _type_and_level,
@@ -172,32 +172,34 @@ _SPECIAL: dict[str, Callable[[Export, FieldRow, PicaField], bool]] = {
 }
 
 
-def _add_uris(export: Export, fields: Sequence[PicaField]) -> None:
+def _add_uris(builder: MarcBuilder, fields: Sequence[PicaField]) -> None:
     """The numbers in 003U, where 007K and 007N do not give them anyway."""
     has_number = any(field.tag == "007K" for field in fields)
     for field in fields:
         for code, uri in field.parts if field.tag == "003U" else ():
             if "/gnd/" in uri and (code == "z" or (code == "a" and not has_number)):
-                export.add_number("", code, f"(DE-588){uri.rpartition('/')[2].strip()}", field.line)
+                builder.add_number(
+                    "", code, f"(DE-588){uri.rpartition('/')[2].strip()}", field.line
+                )
 
 
-def _add_life_dates(export: Export) -> None:
+def _add_life_dates(builder: MarcBuilder) -> None:
     """PICA has them once, in 060R; MARC repeats them in each of the person's names."""
-    life = next((draft for draft in export.find("548") if "datl" in draft.values("4")), None)
+    life = next((draft for draft in builder.find("548") if "datl" in draft.values("4")), None)
     if life and any(life.values("a")):
-        for draft in export.drafts:
+        for draft in builder.drafts:
             if draft.tag in ("100", "400", "700") and not (draft.values("d") or draft.values("t")):
                 draft.parts = with_dates(draft.parts, life.values("a")[0])
 
 
-def _add_creator(export: Export) -> None:
+def _add_creator(builder: MarcBuilder) -> None:
     """PICA names a work's first creator in a relation; MARC puts the name before each title."""
-    creator = next(filter(_is_first_creator, export.drafts), None)
-    if creator is None or not export.find("130"):
+    creator = next(filter(_is_first_creator, builder.drafts), None)
+    if creator is None or not builder.find("130"):
         return
     name = [(c, value) for c, value in creator.parts if len(c) == 1 and c not in _NOT_NAME]
     is_place = creator.tag == "551"
-    for draft in export.drafts:
+    for draft in builder.drafts:
         if draft.tag in ("130", "430", "730") and draft.values("a"):
             at = next(index for index, (code, _) in enumerate(draft.parts) if code == "a")
             title = [("t" if code == "a" else code, value) for code, value in draft.parts[at:]]
@@ -207,7 +209,7 @@ def _add_creator(export: Export) -> None:
             draft.indicators = ("1" if is_place else creator.indicators[0]) + second
 
 
-def _is_first_creator(draft: Draft) -> bool:
+def _is_first_creator(draft: DraftField) -> bool:
     return (
         draft.tag in ("500", "510", "511", "551")
         and any(coded_value("creator", code) for code in draft.values("4"))

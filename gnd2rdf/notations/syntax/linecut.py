@@ -114,7 +114,7 @@ def _blocks(stream: Stream, layout: Layout) -> Iterator[Block | Remark]:
 
 
 def _is_second_heading(tag: str, block: Block, layout: Layout) -> bool:
-    """Two headings in a row are a cataloguing fault; apart, they may be two records."""
+    """Two headings in a row are a cataloguing mistake; apart, they may be two records."""
     return block.heading and layout.is_heading(tag) and not layout.is_heading(block.tags[-1])
 
 
