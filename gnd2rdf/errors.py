@@ -1,5 +1,7 @@
 """The one family of errors a user can cause."""
 
+from collections.abc import Collection
+
 
 class Gnd2RdfError(Exception):
     """The job could not run. The message says where and why."""
@@ -27,3 +29,8 @@ class StoreError(Gnd2RdfError):
 
 class ServiceError(Gnd2RdfError):
     """A remote service failed or refused a request."""
+
+
+def check_choice(what: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise OptionError(f"there is no {what} {value!r}; choose from {', '.join(choices)}")

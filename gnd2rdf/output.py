@@ -5,26 +5,27 @@ import lzma
 import os
 import sys
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
-from gnd2rdf.errors import OptionError, OutputError
+from gnd2rdf.errors import OptionError, OutputError, check_choice
 
 Target = str | os.PathLike[str] | BinaryIO | None
 """A path, an open binary file, or None or "-" for standard output."""
 
-COMPRESSIONS = (".gz", ".bz2", ".xz")
+COMPRESSIONS: dict[str, Callable[[bytes], bytes]] = {
+    ".gz": partial(zlib.compress, level=4, wbits=31),
+    ".bz2": bz2.compress,
+    ".xz": partial(lzma.compress, preset=2),
+}
 
 
 def compress(data: bytes, compression: str) -> bytes:
     """One member of a compressed file. Members can be joined, so workers can make them."""
-    if not data or not compression:
-        return data
-    if compression == ".gz":
-        return zlib.compress(data, 4, wbits=31)
-    return bz2.compress(data) if compression == ".bz2" else lzma.compress(data, preset=2)
+    return COMPRESSIONS[compression](data) if data and compression else data
 
 
 def _path(target: Target) -> Path | None:
@@ -39,22 +40,26 @@ def compression_of(target: Target) -> str:
     return suffix if suffix in COMPRESSIONS else ""
 
 
+def suffix_of(target: Target) -> str:
+    """The one before that of the compression."""
+    path = _path(target)
+    return (path.with_suffix("") if compression_of(path) else path).suffix.lower() if path else ""
+
+
 def format_of(
     target: Target, to: str | None, suffixes: Mapping[str, Sequence[str]], default: str
 ) -> str:
     """The format that was asked for, or else the one that the file's suffix names."""
     if to is not None:
-        if to not in suffixes:
-            raise OptionError(f"there is no format {to!r}; choose from {', '.join(suffixes)}")
+        check_choice("format", to, suffixes)
         return to
-    path = _path(target)
-    suffix = (path.with_suffix("") if compression_of(path) else path).suffix.lower() if path else ""
+    suffix = suffix_of(target)
     for name, known in suffixes.items():
         if suffix in known:
             return name
     if suffix:
         raise OptionError(
-            f"{path}: the suffix {suffix} names no format; add --to {'|'.join(suffixes)}"
+            f"{_path(target)}: the suffix {suffix} names no format; add --to {'|'.join(suffixes)}"
         )
     return default
 
@@ -88,8 +93,7 @@ class Sink:
 
     def finish(self) -> None:
         if self.compression and not self.size:  # an empty file is no compressed file
-            empty = {".gz": zlib.compress(b"", wbits=31), ".bz2": bz2.compress(b"")}
-            self.write_compressed(empty.get(self.compression) or lzma.compress(b""))
+            self.write_compressed(COMPRESSIONS[self.compression](b""))
         with _failing_as(self._name):
             self._stream.flush()
 
@@ -106,13 +110,13 @@ def _failing_as(name: str) -> Iterator[None]:
 
 @contextmanager
 def open_output(target: Target) -> Iterator[Sink]:
-    """A file is written aside and renamed at the end; a failed run leaves the old one."""
+    """A file gets its name only at the end, so a failed run leaves the old one."""
     path = _path(target)
     if path is None:
-        given = target is not None and not isinstance(target, str | os.PathLike)
-        stream = target if given else sys.stdout.buffer
-        assert not isinstance(stream, str | os.PathLike) and stream is not None
-        sink = Sink(stream, "the output" if given else "to standard output", "")
+        if target in (None, "-"):
+            sink = Sink(sys.stdout.buffer, "to standard output", "")
+        else:
+            sink = Sink(cast(BinaryIO, target), "the output", "")
         yield sink
         sink.finish()
         return
@@ -121,8 +125,8 @@ def open_output(target: Target) -> Iterator[Sink]:
         # A device or pipe cannot be replaced.
         direct = path.exists() and not path.is_file()
         final = path if direct else path.resolve()
-        aside = final if direct else final.with_name(f".{final.name[:200]}.{os.getpid()}.part")
-        file = aside.open("wb")
+        unfinished = final if direct else final.with_name(f".{final.name[:200]}.{os.getpid()}.part")
+        file = unfinished.open("wb")
     try:
         sink = Sink(file, str(path), compression)
         yield sink
@@ -131,10 +135,10 @@ def open_output(target: Target) -> Iterator[Sink]:
             file.close()
             if not direct:
                 if final.exists():
-                    aside.chmod(final.stat().st_mode)
-                aside.replace(final)
+                    unfinished.chmod(final.stat().st_mode)
+                unfinished.replace(final)
     finally:
         with suppress(OSError):
             file.close()
         if not direct:
-            aside.unlink(missing_ok=True)
+            unfinished.unlink(missing_ok=True)

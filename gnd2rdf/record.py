@@ -23,13 +23,16 @@ class Position(NamedTuple):
     offset: int | None = None
 
     def __str__(self) -> str:
+        return self.worded("record", "line", "byte")
+
+    def worded(self, record: str, line: str, byte: str) -> str:
         parts = [self.file] if self.file else []
         if self.number is not None:
-            parts.append(f"record {self.number}")
+            parts.append(f"{record} {self.number}")
         if self.line is not None:
-            parts.append(f"line {self.line}")
+            parts.append(f"{line} {self.line}")
         elif self.offset is not None:
-            parts.append(f"byte {self.offset}")
+            parts.append(f"{byte} {self.offset}")
         return ", ".join(parts)
 
 

@@ -6,16 +6,15 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 from gnd2rdf.errors import Gnd2RdfError, OptionError, ServiceError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-
-class _Pool(Protocol):
-    def submit(self, function: Any, /, *arguments: Any) -> Any: ...
+_Submit = Callable[[Any, Any], Any]
+"""From a function and its argument to a future."""
 
 
 def available_cores() -> int:
@@ -26,10 +25,10 @@ def map_in_order(
     function: Callable[[Item], Result], items: Iterable[Item], jobs: int, scheduler: str | None
 ) -> Iterator[Result]:
     """Only a few items are under way at a time, so memory stays level."""
-    with _cluster(scheduler) if scheduler else _processes(jobs) as (pool, width):
+    with _cluster(scheduler) if scheduler else _processes(jobs) as (submit, width):
         under_way: deque[Any] = deque()
         for item in items:
-            under_way.append(pool.submit(function, item))
+            under_way.append(submit(function, item))
             if len(under_way) > 3 * width:
                 yield under_way.popleft().result()
         while under_way:
@@ -37,20 +36,19 @@ def map_in_order(
 
 
 @contextmanager
-def _processes(jobs: int) -> Iterator[tuple[_Pool, int]]:
+def _processes(jobs: int) -> Iterator[tuple[_Submit, int]]:
     import multiprocessing
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
-    class Pool(ProcessPoolExecutor):
-        def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
-            # Workers start here. They inherit the mask, so Ctrl-C cannot hit one half started.
-            with _interrupts_held():
-                return super().submit(function, *arguments, **keywords)
+    def submit(function: Any, item: Any) -> Any:
+        # Workers start here. They inherit the mask, so Ctrl-C cannot hit one half started.
+        with _interrupts_held():
+            return pool.submit(function, item)
 
     # Not forked: a fork would inherit a store's lock, and the SHACL engine without its threads.
-    pool = Pool(jobs, multiprocessing.get_context("spawn"), _start_worker)
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
     try:
-        yield pool, jobs
+        yield submit, jobs
     except BrokenProcessPool as error:
         raise Gnd2RdfError(
             "a worker process was killed, perhaps for lack of memory; try fewer --jobs"
@@ -86,7 +84,7 @@ def _end_with_parent() -> None:
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[tuple[_Pool, int]]:
+def _cluster(address: str) -> Iterator[tuple[_Submit, int]]:
     try:
         from distributed import Client, KilledWorker
     except ImportError as error:
@@ -101,17 +99,15 @@ def _cluster(address: str) -> Iterator[tuple[_Pool, int]]:
     except (OSError, ValueError) as error:
         raise ServiceError(f"no Dask scheduler answers at {address}: {error}") from error
 
-    class Pool:
-        def submit(self, function: Any, /, *arguments: Any) -> Any:
-            # The batch travels in the task, so the scheduler can give it to another worker.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                return client.submit(function, *arguments, pure=False)
+    def submit(function: Any, item: Any) -> Any:
+        # The batch travels in the task, so the scheduler can give it to another worker.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its size
+            return client.submit(function, item, pure=False)
 
     with client:
         try:
             client.wait_for_workers(1, timeout=60)
-            yield Pool(), max(2, sum(client.nthreads().values()))
+            yield submit, max(2, sum(client.nthreads().values()))
         except TimeoutError as error:
             raise ServiceError(f"the Dask scheduler at {address} has no workers") from error
         except ModuleNotFoundError as error:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import click
 
-from gnd2rdf.cli.shared import Terminal
-from gnd2rdf.pipeline import Run, Settings
+from gnd2rdf.cli.shared import Terminal, run_options
+from gnd2rdf.pipeline import Run
 from gnd2rdf.readers.sources import standard_input
 from gnd2rdf.services import addresses
 from gnd2rdf.text import counted
@@ -24,15 +24,14 @@ from gnd2rdf.text import counted
 @click.option(
     "--url", default=addresses.SRU, show_default=True, metavar="URL", help="The SRU service."
 )
-@click.option("--strict", is_flag=True, help="Stop at the first damaged or skipped record.")
-@click.option("-q", "--quiet", is_flag=True, help="No progress, notices or summary.")
+@run_options
 def command(
+    run: Run,
+    terminal: Terminal,
     numbers: tuple[str, ...],
     search: str | None,
     output: str | None,
     url: str,
-    strict: bool,
-    quiet: bool,
 ) -> int:
     """Get records from DNB's SRU service, as one MARCXML collection.
 
@@ -42,12 +41,7 @@ def command(
 
     if not numbers and search is None:
         raise click.UsageError("give one or more GND numbers, or --search")
-    terminal = Terminal(quiet)
-    run = Run(Settings(strict=strict), terminal)
-    try:
-        fetched = fetch(run, _spellings(numbers), output, search=search, url=url)
-    finally:
-        terminal.clear()
+    fetched = fetch(run, _spellings(numbers), output, search=search, url=url)
     for number in fetched.not_found:
         terminal.say(f"not found: {number}", always=True)
     if fetched.missed:

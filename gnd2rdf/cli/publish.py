@@ -2,12 +2,11 @@
 
 import click
 
+from gnd2rdf.cli.check_options import check_options
 from gnd2rdf.cli.shared import Terminal, input_options, layers_option
 from gnd2rdf.pipeline import Run
 from gnd2rdf.text import counted
 from gnd2rdf.validation.options import Checks
-from gnd2rdf.validation.profiles import PROFILES
-from gnd2rdf.validation.rules import LANGUAGES
 
 
 @click.command("publish")
@@ -28,11 +27,7 @@ from gnd2rdf.validation.rules import LANGUAGES
 @click.option("--publisher", metavar="NAME", help="Who publishes it.")
 @click.option("--license", metavar="URL", help="Its licence.  [default: CC0 for GND records]")
 @click.option("--url", metavar="URL", help="Where the folder will be served.")
-@click.option("--profile", type=click.Choice(PROFILES), default="auto", help="The rules to check.")
-@click.option("--ignore", multiple=True, metavar="RULE", help="Skip a rule. May be repeated.")
-@click.option("--shapes", multiple=True, metavar="FILE", help="Your own SHACL shapes as well.")
-@click.option("--partial", is_flag=True, help="Do not ask for missing fields.")
-@click.option("--lang", type=click.Choice(LANGUAGES), default="en", help="The reports' language.")
+@check_options("warning", without=("links", "min_level"))
 @input_options
 def command(
     run: Run,
@@ -44,12 +39,8 @@ def command(
     layers: str,
     formats: tuple[str, ...],
     metadata: str | None,
-    profile: str,
-    ignore: tuple[str, ...],
-    shapes: tuple[str, ...],
-    partial: bool,
-    lang: str,
-    **said: str | None,
+    checks: Checks,
+    **details: str | None,
 ) -> int:
     """Write a release: dumps, VoID, checksums and reports.
 
@@ -69,8 +60,8 @@ def command(
         layers=layers,
         formats=[to.strip() for listed in formats for to in listed.split(",")],
         only_valid=only_valid,
-        checks=Checks.create(profile, ignore=ignore, shapes=shapes, partial=partial, lang=lang),
-        metadata=Metadata.create(metadata, **said),
+        checks=checks,
+        metadata=Metadata.create(metadata, **details),
     )
     terminal.summarise(run.summary, "processed")
     terminal.say(

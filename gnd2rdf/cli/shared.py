@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import wraps
 from time import monotonic
@@ -118,27 +118,37 @@ _INPUT_OPTIONS = [
         help="Worker processes.  [default: one a core]",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Run the batches on this Dask cluster."),
+]
+_RUN_OPTIONS = [
     click.option("--strict", is_flag=True, help="Stop at the first damaged or skipped record."),
     click.option("-q", "--quiet", is_flag=True, help="No progress, notices or summary."),
 ]
 
 
+def with_options(options: Sequence[Command], command: Command) -> Command:
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
 def input_options(command: Command) -> Command:
-    """Add the shared options. The command gets them as `run` and `terminal`."""
+    return with_options(_INPUT_OPTIONS, run_options(command))
+
+
+def run_options(command: Command) -> Command:
+    """Add the options of every run. The command gets them as `run` and `terminal`."""
 
     @wraps(command)
     def with_run(**arguments: Any) -> Any:
-        settings = Settings(**{each.name: arguments.pop(each.name) for each in fields(Settings)})
+        names = arguments.keys() & {each.name for each in fields(Settings)}
+        settings = Settings(**{name: arguments.pop(name) for name in names})
         terminal = Terminal(arguments.pop("quiet"))
         try:
             return command(run=Run(settings, terminal), terminal=terminal, **arguments)
         finally:
             terminal.clear()
 
-    decorated: Command = with_run
-    for option in reversed(_INPUT_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return with_options(_RUN_OPTIONS, with_run)
 
 
 output_option = click.option(

@@ -1,9 +1,11 @@
 """What the cutters and parsers of all notations take, give and raise."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
-from gnd2rdf.record import Position, Problem, Record
+from gnd2rdf.record import Position, Problem
 
 RECORD_LIMIT = 10_000_000
 NESTING_LIMIT = 64
@@ -11,11 +13,19 @@ TOO_LARGE = "a record over 10 MB is refused"
 TOO_DEEP = f"nesting over {NESTING_LIMIT} levels is refused"
 
 _RECORD_NOTICES = 100
+_NO_TEXT = re.compile("[\x1d-\x1f\ud800-\udfff]")
 
-Piece = tuple[int, int | None, int | None, bytes]
-"""One record's number, line, byte offset and bytes. A plain tuple, as these pickle fastest."""
+Cut = tuple[int | None, int | None, bytes]
+"""One record's line, byte offset and bytes."""
 
-Entry = Piece | Record | Problem
+
+class Remark(NamedTuple):
+    """A cutter's problem. Any but a notice stands for a record, and takes a record's number."""
+
+    line: int | None
+    reason: str
+    kind: Literal["damaged", "skipped", "notice"] = "notice"
+    offset: int | None = None
 
 
 @dataclass(slots=True)
@@ -48,7 +58,16 @@ class NoAuthority(Unreadable):
     """A sound record of another kind."""
 
 
+def require_text(tag: str, text: str, line: int | None = None) -> None:
+    if found := _NO_TEXT.search(text):
+        raise Unreadable(f"field {tag} holds U+{ord(found[0]):04X}, which is no text", line)
+
+
 def excerpt(text: str) -> str:
     """A short, printable quotation of the input for a message."""
     text = "".join(char if char.isprintable() else " " for char in text[:200]).strip()
     return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'
+
+
+def ignored(text: str, what: str, line: int | None, offset: int | None = None) -> Remark:
+    return Remark(line, f"{excerpt(text)} is no {what}; ignored", offset=offset)

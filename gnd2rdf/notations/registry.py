@@ -4,24 +4,17 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from gnd2rdf.notations.aleph import alephtext, sequential
-from gnd2rdf.notations.interface import Entry, Reading
+from gnd2rdf.notations.interface import Cut, Reading, Remark
 from gnd2rdf.notations.marc import iso2709, marcjson, marctext, marcxml, mrk
 from gnd2rdf.notations.pica import pica3, picajson, plus
 from gnd2rdf.notations.stream import Stream
-from gnd2rdf.notations.syntax import jsoncut, linecut, typed, xmlcut
+from gnd2rdf.notations.syntax import jsoncut, typed, xmlcut
 from gnd2rdf.record import Record
-
-Cutter = Callable[[Stream, str, int], Iterator[Entry]]
-"""Takes the content, the file's name, and how many bytes were taken off its start."""
 
 
 class Notation(NamedTuple):
-    cut: Cutter
+    cut: Callable[[Stream], Iterator[Cut | Remark]]
     parse: Callable[[bytes, Reading], Record]
-
-
-def _by_lines(layout: linecut.Layout) -> Cutter:
-    return lambda stream, file, _: linecut.cut(stream, file, layout)
 
 
 def _parse_picaxml(data: bytes, reading: Reading) -> Record:
@@ -34,12 +27,12 @@ READERS = {
     "marc": Notation(iso2709.cut, iso2709.parse),
     "marcxml": Notation(xmlcut.cut, marcxml.parse),
     "marcjson": Notation(jsoncut.cut_marc, marcjson.parse),
-    "mrk": Notation(_by_lines(mrk.LAYOUT), mrk.parse),
-    "marc-text": Notation(_by_lines(typed.LAYOUT), marctext.parse),
-    "aleph": Notation(_by_lines(typed.LAYOUT), alephtext.parse),
+    "mrk": Notation(mrk.LAYOUT.cut, mrk.parse),
+    "marc-text": Notation(typed.LAYOUT.cut, marctext.parse),
+    "aleph": Notation(typed.LAYOUT.cut, alephtext.parse),
     "alephseq": Notation(sequential.cut, sequential.parse),
     "pica": Notation(plus.cut, plus.parse),
-    "pica3": Notation(_by_lines(pica3.LAYOUT), pica3.parse),
+    "pica3": Notation(pica3.LAYOUT.cut, pica3.parse),
     "picaxml": Notation(xmlcut.cut, _parse_picaxml),
     "picajson": Notation(jsoncut.cut_pica, picajson.parse),
 }

@@ -29,6 +29,8 @@ class Stream:
         self._damage = ""
         self._ended = False
         self._ahead = b""
+        self.start: int = below.start if below else 0
+        """The offset of its first byte in the file: past a byte order mark, not 0."""
 
     @classmethod
     def of(cls, file: IO[bytes] | io.BufferedIOBase, below: "Stream | None" = None) -> Self:
@@ -92,7 +94,7 @@ class Stream:
         One that is too large is cut short, a little beyond the limit.
         """
         held: list[bytes] = []
-        offset = size = 0
+        offset, size = self.start, 0
         while block := self.take():
             *parts, rest = block.split(end)
             for part in parts:

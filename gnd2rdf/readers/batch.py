@@ -3,11 +3,16 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from gnd2rdf.notations.interface import Entry
 from gnd2rdf.record import Dialect, Problem, Record
 
 _BATCH_RECORDS = 1000
 _BATCH_BYTES = 4_000_000
+
+
+Piece = tuple[int, int | None, int | None, bytes]
+"""One record's number, line, byte offset and bytes. A plain tuple, as these pickle fastest."""
+
+Entry = Piece | Record | Problem
 
 
 @dataclass(frozen=True)

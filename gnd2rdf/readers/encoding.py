@@ -34,23 +34,23 @@ def check_name(encoding: str) -> str:
     )
 
 
-def settle(stream: Stream, given: str | None) -> tuple[Stream, str | None, int]:
-    """A stream whose ASCII is ASCII, its encoding if known, and the bytes taken off its start."""
+def detect_encoding(stream: Stream, given: str | None) -> tuple[Stream, str | None]:
+    """A stream whose ASCII is ASCII, and its encoding if known."""
     head = stream.head()
     if head.startswith(codecs.BOM_UTF8):
-        stream.take(3)
-        return stream, "utf-8", 3
+        stream.start = len(stream.take(3))
+        return stream, "utf-8"
     for mark, name in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             stream.take(len(mark))
-            return stream.transcoded(name), "utf-8", 0
+            return stream.transcoded(name), "utf-8"
     if wide := _wide_encoding(head[:400], given):
-        return stream.transcoded(wide), "utf-8", 0
+        return stream.transcoded(wide), "utf-8"
     if given:
-        return stream, given, 0
+        return stream, given
     if is_mostly_utf8(head):
-        return stream, "utf-8", 0
-    return stream, _declared(head), 0
+        return stream, "utf-8"
+    return stream, _declared(head)
 
 
 def _wide_encoding(head: bytes, given: str | None) -> str | None:

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gnd2rdf.errors import InputError
-from gnd2rdf.notations.interface import Entry, Unreadable
+from gnd2rdf.notations.interface import RECORD_LIMIT, TOO_LARGE, Remark, Unreadable
 from gnd2rdf.notations.recognise import recognise, refuse_foreign
 from gnd2rdf.notations.registry import READERS
 from gnd2rdf.notations.stream import Stream
-from gnd2rdf.readers import encoding
-from gnd2rdf.readers.batch import Batch, ReadOptions, gather
+from gnd2rdf.readers.batch import Batch, Entry, ReadOptions, gather
+from gnd2rdf.readers.encoding import detect_encoding
+from gnd2rdf.readers.rdf import read_rdf
 from gnd2rdf.readers.unpacking import Input
 from gnd2rdf.record import Position, Problem, Record
 
@@ -30,8 +31,6 @@ class Content(NamedTuple):
     stream: Stream
     notation: str
     encoding: str | None
-    skipped: int
-    """The size of a byte order mark that was taken off the stream."""
 
 
 def identify(found: Input, options: ReadOptions) -> Content:
@@ -40,7 +39,7 @@ def identify(found: Input, options: ReadOptions) -> Content:
         raise Unreadable(found.content)
     if not found.named and _DOCUMENT.fullmatch(os.path.basename(found.name)):
         raise Unreadable("the records in a read-me are examples")
-    stream, charset, skipped = encoding.settle(found.content, options.encoding)
+    stream, charset = detect_encoding(found.content, options.encoding)
     try:
         refuse_foreign(stream.head())
         notation = options.notation or recognise(stream.head())
@@ -48,7 +47,7 @@ def identify(found: Input, options: ReadOptions) -> Content:
         raise Unreadable(stream.damage or error.reason) from None
     if notation == "rdf" and not options.rdf:
         raise Unreadable("it is RDF, and this command reads MARC, PICA or Aleph records")
-    return Content(found.name, stream, notation, charset, skipped)
+    return Content(found.name, stream, notation, charset)
 
 
 def batches_of(content: Content, options: ReadOptions) -> Iterator[Batch]:
@@ -68,11 +67,22 @@ def refusal(found: Input, error: Unreadable) -> Batch:
 
 
 def _cut(content: Content) -> Iterator[Entry]:
+    """The records and problems of a file, numbered."""
     if content.notation == "rdf":
-        from gnd2rdf.readers.rdf import read_rdf
-
-        return read_rdf(content.stream, content.name)
-    return READERS[content.notation].cut(content.stream, content.name, content.skipped)
+        yield from read_rdf(content.stream, content.name)
+        return
+    number = 0
+    for item in READERS[content.notation].cut(content.stream):
+        if isinstance(item, Remark):
+            number += (is_record := item.kind != "notice")
+            place = Position(content.name, number if is_record else None, item.line, item.offset)
+            yield Problem(item.kind, place, item.reason)
+            continue
+        number += 1
+        if len(item[2]) > RECORD_LIMIT:
+            yield Problem("damaged", Position(content.name, number, *item[:2]), TOO_LARGE)
+        else:
+            yield number, *item
 
 
 def _entries(content: Content) -> Iterator[Entry]:

@@ -1,27 +1,14 @@
 """The GND numbers for PICA links that hold only DNB's internal number."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
+from gnd2rdf.notations.pica.link_numbers import Pair, bare_links, pairs_in_bytes, pairs_in_record
 from gnd2rdf.readers.batch import Batch
 from gnd2rdf.readers.parsing import read_batch
-from gnd2rdf.record import Problem, Record, first_value
+from gnd2rdf.record import Problem, Record
 from gnd2rdf.scratch import Scratch
 
 PICA_NOTATIONS = ("pica", "pica3", "picaxml", "picajson")
-
-# $9 in each serialisation (the bytes end ƒ and ‡), or PICA3's !...!, with no expansion after it.
-_BARE_LINK = re.compile(
-    rb"""(?:[\x1f$\x92\x83\xa1\x87|]9[ \t\xc2\xa0]*|!|["']9["']\s*[>,]\s*"?)"""
-    rb"(\d{7,10}+[Xx]?+)(?![\x1f$]7T)"
-)
-_CONCORDANCE_FIELD = re.compile(rb"\x1e0\d\dP [^\x1e]*")
-_INTERNAL = re.compile(rb"003@ \x1f0(\w+)\x1e")
-_NUMBER = re.compile(rb"007K \x1fagnd\x1f0([\w-]+)")
-_EXPANDED = re.compile(rb"\x1f9(\w+)\x1f7[^\x1e]{0,2000}\x1fAgnd\x1f0([\w-]+)")
-
-Pair = tuple[str, str, bool]
-"""An internal number, its GND number, and whether the record itself says so or only a link."""
 
 
 class LinkIndex:
@@ -42,12 +29,8 @@ class LinkIndex:
         self._unread.append(batches)
 
     def numbers_for(self, batch: Batch) -> dict[str, str]:
-        wanted = {
-            number.decode().upper()
-            for entry in batch.entries
-            if not isinstance(entry, (Record, Problem))
-            for number in _BARE_LINK.findall(_CONCORDANCE_FIELD.sub(b"", entry[3]))
-        }
+        pieces = (entry[3] for entry in batch.entries if not isinstance(entry, (Record, Problem)))
+        wanted = {number for data in pieces for number in bare_links(data)}
         if not wanted:
             return {}
         self._fill()
@@ -75,26 +58,10 @@ def _pairs(batch: Batch) -> Iterator[Pair]:
     for entry in batch.entries:
         # Normalised PICA+ comes in whole dumps, which would take too long to parse twice.
         data = b"" if isinstance(entry, (Record, Problem)) else entry[3]
-        own = batch.notation == "pica" and _INTERNAL.search(data)
-        if own and (gnd := _NUMBER.search(data)):
-            yield own[1].decode().upper(), gnd[1].decode(), True
-            for internal, number in _EXPANDED.findall(data):
-                yield internal.decode().upper(), number.decode(), False
+        if batch.notation == "pica" and (pairs := pairs_in_bytes(data)):
+            yield from pairs
         else:
             unparsed.append(entry)
     for record in read_batch(Batch(batch.file, unparsed, batch.notation, batch.encoding)):
         if isinstance(record, Record):
-            yield from _record_pairs(record)
-
-
-def _record_pairs(record: Record) -> Iterator[Pair]:
-    own = "".join(body for tag, body in record.fields if tag == "035")
-    internal = first_value(own, "a(DE-101)")
-    if not internal and ("003", "DE-101") in record.fields:
-        internal = dict(record.fields).get("001", "")
-    if internal and (number := first_value(own, "a(DE-588)")):
-        yield internal.strip().upper(), number.strip(), True
-    for _, body in record.fields:
-        if body.count("\x1f0(DE-101)") == 1 == body.count("\x1f0(DE-588)"):
-            internal, number = first_value(body, "0(DE-101)"), first_value(body, "0(DE-588)")
-            yield internal.strip().upper(), number.strip(), False
+            yield from pairs_in_record(record)

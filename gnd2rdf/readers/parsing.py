@@ -7,7 +7,7 @@ from gnd2rdf.notations.decoding import GUESSED_WESTERN
 from gnd2rdf.notations.interface import NoAuthority, Reading, Unreadable
 from gnd2rdf.notations.registry import READERS
 from gnd2rdf.readers.batch import Batch
-from gnd2rdf.record import NOWHERE, Position, Problem, Record
+from gnd2rdf.record import NOWHERE, SUBFIELD, Position, Problem, Record
 
 
 def read_batch(batch: Batch) -> Iterator[Record | Problem]:
@@ -47,7 +47,7 @@ def _notice_second_number(record: Record, reading: Reading) -> None:
     numbers = [
         (body, index)
         for index, (tag, body) in enumerate(record.fields)
-        if tag == "035" and "\x1fa(DE-588)" in body
+        if tag == "035" and f"{SUBFIELD}a(DE-588)" in body
     ]
     if second := next((index for body, index in numbers if body != numbers[0][0]), None):
         reason = "a second GND number; if another record begins here, put a blank line first"

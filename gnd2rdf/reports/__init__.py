@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from gnd2rdf.errors import OptionError
+from gnd2rdf.errors import check_choice
 from gnd2rdf.output import Sink, Target, format_of, open_output
 from gnd2rdf.reports.dvrf import DvrfWriter
 from gnd2rdf.reports.html_page import PageWriter
@@ -29,8 +29,7 @@ REPORTS: dict[str, type[ReportWriter]] = {
 
 def open_report(to: str, sink: Sink, checks: Checks, *, is_file: bool = True) -> ReportWriter:
     """`is_file` is false for standard output, where a byte order mark would be in the way."""
-    if to not in REPORTS:
-        raise OptionError(f"there is no format {to!r}; choose from {', '.join(REPORTS)}")
+    check_choice("format", to, REPORTS)
     return REPORTS[to](sink, checks, is_file)
 
 

@@ -25,19 +25,16 @@ def _error(finding: Finding) -> dict[str, object]:
     position = {"id": finding.id} | _locators(Position(finding.file, finding.record, finding.line))
     if finding.tag:
         position["tag"] = finding.tag
-    error: dict[str, object] = {
+    error = {
         "message": finding.message or finding.rule,
         "types": [finding.rule],
         "level": finding.level,
         "position": position,
+        "heading": finding.heading,
+        "field": finding.field,
+        "suggestion": finding.suggestion,
     }
-    if finding.heading:
-        error["heading"] = finding.heading
-    if finding.field:
-        error["field"] = finding.field
-    if finding.suggestion:
-        error["suggestion"] = finding.suggestion
-    return error
+    return {key: value for key, value in error.items() if value}
 
 
 class DvrfWriter(ReportWriter):

@@ -37,14 +37,7 @@ class Words:
         return self._phrases.get(f"type-{code}", f"{code}|{code}").split("|")[plural]
 
     def place(self, position: Position) -> str:
-        parts = [printable(position.file)] if position.file else []
-        if position.number is not None:
-            parts.append(f"{self['record']} {position.number}")
-        if position.line is not None:
-            parts.append(f"{self['line']} {position.line}")
-        elif position.offset is not None:
-            parts.append(f"{self['byte']} {position.offset}")
-        return ", ".join(parts)
+        return printable(position.worded(self["record"], self["line"], self["byte"]))
 
     def outcome(self, levels: Mapping[Level, int], records: int) -> str:
         """As in "2 errors, 1 warning in 2 records."."""

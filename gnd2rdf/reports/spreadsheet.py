@@ -1,13 +1,14 @@
 """The CSV report: one row a finding."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from operator import attrgetter
 
 from gnd2rdf.reports.writer import ReportWriter
 from gnd2rdf.text import guard_formula, printable, shortened
 from gnd2rdf.validation.findings import Finding
 
 _HEADER = "id,rule,level,tag,message,field,suggestion,file,record,line\r\n"
+_cells = attrgetter(*_HEADER.strip().split(","))
 # Excel takes 32,767 UTF-16 units a cell, and spills the rest into a new row.
 _LONGEST_CELL = 16_000
 
@@ -19,10 +20,6 @@ def _cell(text: str) -> str:
     return text
 
 
-# Most cells recur from row to row.
-_recurring_cell = lru_cache(maxsize=4096)(_cell)
-
-
 class CsvWriter(ReportWriter):
     suffixes = (".csv",)
 
@@ -31,12 +28,5 @@ class CsvWriter(ReportWriter):
         return "\ufeff" + _HEADER if self.is_file else _HEADER
 
     def _record(self, findings: Sequence[Finding]) -> str:
-        recurring, number = _recurring_cell, _cell(findings[0].id)
-        return "".join(
-            [
-                f"{number},{recurring(each.rule)},{each.level},{recurring(each.tag)},"
-                f"{recurring(each.message)},{_cell(each.field)},{recurring(each.suggestion)},"
-                f"{recurring(each.file)},{each.record or ''},{each.line or ''}\r\n"
-                for each in findings
-            ]
-        )
+        rows = (("" if v is None else _cell(str(v)) for v in _cells(each)) for each in findings)
+        return "".join(",".join(row) + "\r\n" for row in rows)

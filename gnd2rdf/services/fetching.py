@@ -1,15 +1,13 @@
 """Records by number or by search, written as one MARCXML collection."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
 from gnd2rdf.errors import OptionError, ServiceError
 from gnd2rdf.mapping import Description, describe
-from gnd2rdf.output import Target, compression_of, open_output
+from gnd2rdf.output import Target, open_output, suffix_of
 from gnd2rdf.pipeline import Run
 from gnd2rdf.record import Position, Problem
 from gnd2rdf.services import addresses
@@ -65,7 +63,10 @@ def fetch(
         raise OptionError("give GND numbers or --search, not both")
     if search is not None and not (search.strip() and search.isprintable()):
         raise OptionError('--search needs a CQL query on one line, such as KOE="Stadtarchiv Ulm"')
-    _check_suffix(output)
+    if (suffix := suffix_of(output)) in _OTHER_FORMATS:
+        raise OptionError(
+            f"{output}: fetch writes MARCXML, not {suffix}; for RDF, pipe it into `convert -`"
+        )
     with ExitStack() as stack:
 
         def connect(address: str) -> Client:
@@ -89,16 +90,6 @@ def fetch(
             raise ServiceError(f"{sru.address}: {error}") from None
         sink.write(opening + _CLOSING)
     return fetcher.result
-
-
-def _check_suffix(output: Target) -> None:
-    if isinstance(output, str | os.PathLike):
-        path = Path(output)
-        suffix = (path.with_suffix("") if compression_of(path) else path).suffix.lower()
-        if suffix in _OTHER_FORMATS:
-            raise OptionError(
-                f"{path}: fetch writes MARCXML, not {suffix}; for RDF, pipe it into `convert -`"
-            )
 
 
 class _Fetcher:

@@ -5,11 +5,11 @@ After each failure a probe tells a bad window from a service that is down.
 """
 
 from datetime import datetime
-from typing import Protocol
 
 from gnd2rdf.services.http import AnswerTooLarge, RequestError, RequestRejected, RequestTimeout
 from gnd2rdf.services.oai import BrokenList, OaiRecord, Repository
 from gnd2rdf.services.progress import Gap
+from gnd2rdf.services.store_sync import StoreReceiver
 from gnd2rdf.services.times import Window
 
 # Halving stops at so many failures with no new record between them; a timeout counts as several.
@@ -18,22 +18,8 @@ _FAILURES_OF_A_TIMEOUT = 4
 _NAMED = 5
 
 
-class Receiver(Protocol):
-    def has(self, change: OaiRecord) -> bool:
-        """Whether this revision has been taken, whole."""
-
-    def take(self, changes: list[OaiRecord]) -> tuple[int, list[OaiRecord]]:
-        """How many of the changes are new, and which are damaged."""
-
-    def listing_begins(self, answered: datetime) -> None:
-        """The service has given its time, and no change of this list has been taken yet."""
-
-    def settle(self, window: Window, gaps: list[Gap], answered: datetime | None) -> None:
-        """All of the window has been taken, but for the gaps."""
-
-
 class Harvest:
-    def __init__(self, repository: Repository, receiver: Receiver) -> None:
+    def __init__(self, repository: Repository, receiver: StoreReceiver) -> None:
         self._repository, self._receiver = repository, receiver
         self._failures = 0
 

@@ -6,11 +6,10 @@ from dataclasses import replace
 from lxml import etree
 
 from gnd2rdf.errors import InputError
+from gnd2rdf.notations.syntax.xmlrecord import Element, name_of, parse_safely
 from gnd2rdf.readers import ReadOptions, cut, read_batch
 from gnd2rdf.record import Position, Problem, Record
 from gnd2rdf.services.http import RequestError, RequestRejected
-
-Element = etree._Element
 
 _MARCXML = ReadOptions(notation="marcxml")
 
@@ -22,11 +21,8 @@ def parse_xml(body: bytes, protocol: str, *roots: str) -> Element:
         raise RequestRejected("the answer declares XML entities, which are refused")
     if b"<html" in head[:512]:
         raise RequestError(f"the answer is a web page, not {protocol}")
-    parser = etree.XMLParser(
-        resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
-    )
     try:
-        root = etree.fromstring(body.lstrip(), parser)
+        root = parse_safely(body.lstrip())
     except etree.XMLSyntaxError as error:
         raise RequestError(
             f"the answer is cut-off or malformed XML ({one_line(error.msg)})"
@@ -37,10 +33,6 @@ def parse_xml(body: bytes, protocol: str, *roots: str) -> Element:
     if name_of(root) not in roots:
         raise RequestError(f"the answer is XML with the root <{name_of(root)}>, not {protocol}")
     return root
-
-
-def name_of(element: Element) -> str:
-    return str(element.tag).rpartition("}")[2]
 
 
 def text_of(parent: Element, name: str) -> str:

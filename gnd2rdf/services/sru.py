@@ -6,8 +6,9 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from gnd2rdf.errors import ServiceError
+from gnd2rdf.notations.syntax.xmlrecord import Element
 from gnd2rdf.services.http import AnswerTooLarge, Client, RequestError, RequestRejected
-from gnd2rdf.services.responses import Element, count_in, marc_in, one_line, parse_xml, text_of
+from gnd2rdf.services.responses import count_in, marc_in, one_line, parse_xml, text_of
 
 PAGE_SIZE = 100
 MOST_HITS = 99_000

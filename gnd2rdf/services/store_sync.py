@@ -42,6 +42,7 @@ class StoreReceiver:
         self._committed_at = monotonic()
 
     def listing_begins(self, answered: datetime) -> None:
+        """The service has given its time, and no change of this list has been taken yet."""
         checkpoint = self._progress.checkpoint
         if checkpoint > answered + OVERLAP:
             raise OptionError(
@@ -56,6 +57,7 @@ class StoreReceiver:
         return taken is not None and not taken.damaged
 
     def take(self, changes: list[OaiRecord]) -> tuple[int, list[OaiRecord]]:
+        """How many of the changes are new, and which are damaged."""
         new, damaged = 0, []
         for change in changes:
             key = change.identifier, change.datestamp
@@ -72,6 +74,7 @@ class StoreReceiver:
         return new, damaged
 
     def settle(self, window: Window, gaps: list[Gap], answered: datetime | None) -> None:
+        """All of the window has been taken, but for the gaps."""
         self._progress.settle(window, gaps, answered)
         if len(self._taken) > _REMEMBERED:
             self._taken = {

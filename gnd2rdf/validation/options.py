@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
-from gnd2rdf.errors import OptionError
+from gnd2rdf.errors import OptionError, check_choice
 from gnd2rdf.pipeline import Settings
 from gnd2rdf.validation import own_shapes
 from gnd2rdf.validation.engines import ENGINES
@@ -50,14 +50,10 @@ class Checks:
         lang: str = "en",
     ) -> "Checks":
         """From a user's options, each of which is checked."""
-        for name, value, known in (
-            ("profile", profile, PROFILES),
-            ("level", min_level, LEVELS),
-            ("engine", engine, ENGINES),
-            ("language", lang, LANGUAGES),
-        ):
-            if value not in known:
-                raise OptionError(f"there is no {name} {value!r}; choose from {', '.join(known)}")
+        check_choice("profile", profile, PROFILES)
+        check_choice("level", min_level, LEVELS)
+        check_choice("engine", engine, ENGINES)
+        check_choice("language", lang, LANGUAGES)
         own = "".join(own_shapes.load(path, number) for number, path in enumerate(shapes, 1))
         ignored = frozenset(filter(None, (i.strip() for ids in ignore for i in ids.split(","))))
         checks = cls(profile, partial, links, min_level, ignored, own, engine, lang)

@@ -5,11 +5,19 @@ from collections.abc import Iterator
 from functools import partial
 
 from gnd2rdf.notations.aleph import alephtext
-from gnd2rdf.notations.interface import Entry, NoAuthority, Reading, Unreadable, excerpt
+from gnd2rdf.notations.interface import (
+    Cut,
+    NoAuthority,
+    Reading,
+    Remark,
+    Unreadable,
+    excerpt,
+    ignored,
+)
 from gnd2rdf.notations.marc import marctext
 from gnd2rdf.notations.stream import Stream
 from gnd2rdf.notations.syntax.field_lines import Line, field_lines, preview, tidy
-from gnd2rdf.notations.syntax.linecut import Block, Remark, entries_of, ignored
+from gnd2rdf.notations.syntax.linecut import Block, cuts_of
 from gnd2rdf.notations.syntax.marks import first_mark, split_subfields
 from gnd2rdf.notations.syntax.typed import TypedField, read_indicators, vote_by_codes
 from gnd2rdf.record import Record
@@ -20,8 +28,8 @@ _NUMBERED = re.compile(r"\d{9} ", re.ASCII)
 _BIBLIOGRAPHIC = ("BK", "CF", "MP", "MU", "MX", "SE", "VM")
 
 
-def cut(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
-    return entries_of(_records(stream), file)
+def cut(stream: Stream) -> Iterator[Cut | Remark]:
+    return cuts_of(_records(stream))
 
 
 def _records(stream: Stream) -> Iterator[Block | Remark]:
@@ -42,7 +50,7 @@ def _records(stream: Stream) -> Iterator[Block | Remark]:
             if tag in ("FMT", "LDR"):
                 block.tags.append(tag)
         elif text and (block is None or (after_blank and "$$" not in text)):
-            yield ignored(number, text)
+            yield ignored(text, "field", number)
             line = b""
         after_blank = not line.strip()
         if block:

@@ -7,10 +7,18 @@ from itertools import pairwise
 from operator import itemgetter
 
 from gnd2rdf.notations.decoding import bad_bytes, decode, guess_legacy, is_mostly_utf8
-from gnd2rdf.notations.interface import RECORD_LIMIT, TOO_LARGE, Entry, Reading, Unreadable, excerpt
+from gnd2rdf.notations.interface import (
+    RECORD_LIMIT,
+    Cut,
+    Reading,
+    Remark,
+    Unreadable,
+    excerpt,
+    ignored,
+)
 from gnd2rdf.notations.marc.structure import control_field, require_authority
 from gnd2rdf.notations.stream import Stream
-from gnd2rdf.record import SUBFIELD, Field, Position, Problem, Record, is_control
+from gnd2rdf.record import SUBFIELD, Field, Record, is_control
 
 START = re.compile(rb"[ -~]{5}[a-z ][a-z][ -~]{17}(?<!\d{5})(?:[0-9A-Za-z]{3}\d{9}){1,9999}\x1e")
 """A leader and its directory."""
@@ -20,25 +28,16 @@ _DIRECTORY = re.compile(rb"(?:[0-9A-Za-z]{3}\d{9})+")
 _NOT_DATA = re.compile("\x1e(?![^\x1e\x1f][^\x1e\x1f]\x1f)")
 
 
-def cut(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
-    number = 0
+def cut(stream: Stream) -> Iterator[Cut | Remark]:
     for offset, data in stream.split(b"\x1d"):
-        offset += skipped
-        if len(data) > RECORD_LIMIT:
-            number += 1
-            yield Problem("damaged", Position(file, number, None, offset), TOO_LARGE)
-        elif data[:5] == b"%05d" % len(data):
-            number += 1
-            yield number, None, offset, data
-        else:
-            for start, part in _records_in(data):
-                if part[-1:] != b"\x1d" and b"\x1e" not in part and not part[:5].isdigit():
-                    if text := part.decode("utf-8", "ignore").strip("\ufeff\xa0\r\n\t "):
-                        place = Position(file, None, None, offset + start)
-                        yield Problem("notice", place, f"{excerpt(text)} is no record; ignored")
-                else:
-                    number += 1
-                    yield number, None, offset + start, part
+        if data[:5] == b"%05d" % len(data) or len(data) > RECORD_LIMIT:
+            yield None, offset, data
+            continue
+        for start, part in _records_in(data):
+            if part[-1:] == b"\x1d" or b"\x1e" in part or part[:5].isdigit():
+                yield None, offset + start, part
+            elif text := part.decode("utf-8", "ignore").strip("\ufeff\xa0\r\n\t "):
+                yield ignored(text, "record", None, offset + start)
 
 
 def _records_in(data: bytes) -> Iterator[tuple[int, bytes]]:

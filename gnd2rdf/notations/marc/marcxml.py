@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple, overload
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 from gnd2rdf.notations.decoding import decode
 from gnd2rdf.notations.interface import Reading
@@ -46,25 +47,18 @@ def _patterns(prefix: str) -> _Patterns:
 class _Lines(Sequence[int]):
     """The lines of a record's fields, counted only when a finding asks."""
 
-    def __init__(self, text: str, first: int, size: int) -> None:
-        self._text, self._first, self._size = text, first, size
+    def __init__(self, text: str, first: int) -> None:
+        self._text, self._first = text, first
 
     @cached_property
     def _lines(self) -> list[int]:
-        line, lines = self._first, []
-        for before in _FIELD_START.split(self._text)[:-1]:
-            line += before.count("\n")
-            lines.append(line)
-        return lines
+        breaks = (before.count("\n") for before in _FIELD_START.split(self._text)[:-1])
+        return [self._first + count for count in accumulate(breaks)]
 
     def __len__(self) -> int:
-        return self._size
+        return len(self._lines)
 
-    @overload
-    def __getitem__(self, index: int) -> int: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[int]: ...
-    def __getitem__(self, index: int | slice) -> int | Sequence[int]:
+    def __getitem__(self, index: Any) -> Any:
         return self._lines[index]
 
 
@@ -74,7 +68,7 @@ def parse(data: bytes, reading: Reading) -> Record:
     lines: Sequence[int]
     if len(data.translate(None, _CONTROL_BYTES)) == len(data) and (plain := read_plain(text)):
         leader, fields = plain
-        lines = _Lines(text, line, len(fields))
+        lines = _Lines(text, line)
     else:
         leader, fields, lines = read_tree(text, line)
     require_authority(leader, fields)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from gnd2rdf.notations.interface import NoAuthority, Unreadable, excerpt
+from gnd2rdf.notations.interface import NoAuthority, Unreadable, excerpt, require_text
 from gnd2rdf.notations.syntax.marks import blanks
 from gnd2rdf.record import SUBFIELD, Field, is_control, join_body
 
@@ -15,7 +15,6 @@ _KINDS = {
     "q": "community information",
 }
 _TAG = re.compile("[0-9A-Za-z]{3}")
-_SEPARATOR = re.compile("[\x1d-\x1f\ud800-\udfff]")
 
 
 def require_authority(leader: str, fields: list[Field]) -> None:
@@ -50,8 +49,7 @@ def data_field(tag: str, first: str, second: str, parts: Iterable[tuple[str, str
 def _check(tag: str, text: str) -> None:
     if not _TAG.fullmatch(tag):
         raise Unreadable(f"{excerpt(tag)} is no MARC tag")
-    if found := _SEPARATOR.search(text):
-        raise Unreadable(f"field {tag} holds U+{ord(found[0]):04X}, which is no text")
+    require_text(tag, text)
 
 
 def from_pymarc(record: Any) -> tuple[str, list[Field]]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from gnd2rdf.notations.interface import Unreadable, excerpt
+from gnd2rdf.notations.interface import Unreadable, excerpt, require_text
 from gnd2rdf.notations.marc_builder import Parts
 from gnd2rdf.notations.syntax.field_lines import Line
 
@@ -12,7 +12,7 @@ TAG = r"[012]\d\d[A-Z@](?:/\d{2,3})?"
 
 _TAG = re.compile(TAG, re.ASCII)
 _CODE = re.compile("[0-9A-Za-z]")
-_NO_TEXT = re.compile("[\x1d-\x1f\ud800-\udfff]")
+_STATUS_LINE = re.compile(r"Eingabe: *\w*:\d")
 
 
 class PicaField(NamedTuple):
@@ -33,7 +33,16 @@ def pica_field(
     for code, value in parts:
         if not _CODE.fullmatch(code):
             raise Unreadable(f"field {tag} has the subfield code {excerpt(code)}", line)
-        if found := _NO_TEXT.search(value):
-            raise Unreadable(f"field {tag} holds U+{ord(found[0]):04X}, which is no text", line)
-    shown = "".join(f"${code}{value.replace('$', '$$')}" for code, value in parts)
-    return PicaField(tag, parts, Line(line or 0, f"{tag} {shown}"))
+        require_text(tag, value, line)
+    return PicaField(tag, parts, Line(line or 0, f"{tag} {as_plain(parts)}"))
+
+
+def as_plain(parts: Parts) -> str:
+    return "".join(f"${code}{value.replace('$', '$$')}" for code, value in parts)
+
+
+def download_tag(text: str) -> str | None:
+    """What stands for a tag in the lines that WinIBW puts above a record."""
+    if text.startswith(("SET:", "PPN:")):
+        return "SET"
+    return "Eingabe" if _STATUS_LINE.match(text) else None

@@ -7,8 +7,7 @@ from functools import partial
 from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, is_heading, rows_by_tag
 from gnd2rdf.notations.interface import NoAuthority, Reading
 from gnd2rdf.notations.marc_builder import Parts
-from gnd2rdf.notations.pica.field import PicaField
-from gnd2rdf.notations.pica.plus import STATUS_LINE
+from gnd2rdf.notations.pica.field import PicaField, as_plain, download_tag
 from gnd2rdf.notations.pica.record_to_marc import as_record
 from gnd2rdf.notations.pica.subfields_to_marc import split_person
 from gnd2rdf.notations.syntax.field_lines import Line, field_lines
@@ -26,11 +25,7 @@ _MORE_OWN_CODES = {"382": "nepst", "372": "w", "885": "abcx", "7": "0S2uTUL"}
 
 
 def _tag_of(text: str) -> str | None:
-    if field := _FIELD.match(text):
-        return field[1]
-    if text.startswith(("SET:", "PPN:")):
-        return "SET"
-    return "Eingabe" if STATUS_LINE.match(text) else None
+    return field[1] if (field := _FIELD.match(text)) else download_tag(text)
 
 
 LAYOUT = Layout(_tag_of, is_heading, ("Eingabe", "005", "0500"), "100", "SET")
@@ -92,9 +87,7 @@ def _parts(row: FieldRow | None, text: str, line: Line, reading: Reading) -> Par
         codes for start, codes in _MORE_OWN_CODES.items() if row and row.marc.startswith(start)
     )
     end = next((at for at, (code, _) in enumerate(rest) if code in own), len(rest))
-    heading = first.replace("$", "$$") + "".join(
-        f"${code}{value.replace('$', '$$')}" for code, value in rest[:end]
-    )
+    heading = first.replace("$", "$$") + as_plain(rest[:end])
     parts += [("a", link[1])] if link[1] else []
     return [*parts, ("9", link[2]), *([("8", heading)] if heading else []), *rest[end:]]
 

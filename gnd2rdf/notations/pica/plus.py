@@ -6,16 +6,23 @@ from functools import partial
 
 from gnd2rdf.notations.concordance import NAME_TAG, rows_by_tag
 from gnd2rdf.notations.decoding import decode
-from gnd2rdf.notations.interface import RECORD_LIMIT, TOO_LARGE, Entry, Reading, Unreadable, excerpt
-from gnd2rdf.notations.pica.field import TAG, PicaField, pica_field
+from gnd2rdf.notations.interface import (
+    RECORD_LIMIT,
+    Cut,
+    Reading,
+    Remark,
+    Unreadable,
+    excerpt,
+    ignored,
+)
+from gnd2rdf.notations.pica.field import TAG, PicaField, download_tag, pica_field
 from gnd2rdf.notations.pica.record_to_marc import as_record
 from gnd2rdf.notations.stream import Stream
 from gnd2rdf.notations.syntax import linecut
 from gnd2rdf.notations.syntax.field_lines import field_lines, preview, tidy
 from gnd2rdf.notations.syntax.marks import MARK, first_mark, split_subfields
-from gnd2rdf.record import Position, Problem, Record
+from gnd2rdf.record import Record
 
-STATUS_LINE = re.compile(r"Eingabe: *\w*:\d")
 FIELD = re.compile(rf"({TAG}) *((?:{MARK})[0-9A-Za-z].*)?", re.DOTALL)
 
 # A mistyped tag must not pass for the rest of the field above.
@@ -26,9 +33,7 @@ _PADDING = b" \t\r\n\x1a\x1d"
 def _tag_of(text: str) -> str | None:
     if field := FIELD.fullmatch(text):
         return field[1]
-    if text.startswith(("SET:", "PPN:")):
-        return "SET"
-    return "Eingabe" if STATUS_LINE.match(text) else "?" if _BAD_FIELD.match(text) else None
+    return download_tag(text) or ("?" if _BAD_FIELD.match(text) else None)
 
 
 def _is_heading(tag: str) -> bool:
@@ -41,29 +46,20 @@ _LAYOUT = linecut.Layout(
 )
 
 
-def cut(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
+def cut(stream: Stream) -> Iterator[Cut | Remark]:
     head = stream.head()
     if b"\x1e" not in head:
-        return linecut.cut(stream, file, _LAYOUT)
+        yield from _LAYOUT.cut(stream)
+        return
     if b"\x1d" not in head and b"\n" not in head:
         head = stream.head(RECORD_LIMIT)
     end = b"\x1d" if b"\x1d" in head else b"\r" if b"\x1e\r0" in head else b"\n"
-    return _cut_normalised(stream, file, skipped, end)
-
-
-def _cut_normalised(stream: Stream, file: str, skipped: int, end: bytes) -> Iterator[Entry]:
-    number = 0
     for count, (offset, data) in enumerate(stream.split(end), 1):
         line = None if end == b"\x1d" else count
-        if len(data) > RECORD_LIMIT:
-            number += 1
-            yield Problem("damaged", Position(file, number, line, offset + skipped), TOO_LARGE)
-        elif b"\x1f" in data:
-            number += 1
-            yield number, line, offset + skipped, data
+        if b"\x1f" in data or len(data) > RECORD_LIMIT:
+            yield line, offset, data
         elif text := tidy(preview(data.strip(_PADDING))):
-            place = Position(file, None, line, offset + skipped)
-            yield Problem("notice", place, f"{excerpt(text)} is no record; ignored")
+            yield ignored(text, "record", line, offset)
 
 
 def parse(data: bytes, reading: Reading) -> Record:
@@ -93,5 +89,5 @@ def _plain(data: bytes, reading: Reading) -> Iterator[PicaField]:
             is_name = bool(row and NAME_TAG.fullmatch(row.marc))
             tell = partial(reading.notice, line=line.number)
             yield PicaField(tag, split_subfields(text, first_mark(text), tell, is_name), line)
-        elif _tag_of(line.text) not in ("SET", "Eingabe"):
+        elif not download_tag(line.text):
             raise Unreadable(f"{excerpt(line.text)} is no PICA+ field", line.number)

@@ -12,10 +12,11 @@ from gnd2rdf.notations.interface import (
     RECORD_LIMIT,
     TOO_DEEP,
     TOO_LARGE,
-    Entry,
+    Cut,
     Reading,
+    Remark,
     Unreadable,
-    excerpt,
+    ignored,
 )
 from gnd2rdf.notations.stream import SEARCH_LIMIT, Stream
 from gnd2rdf.record import Position, Problem
@@ -31,14 +32,14 @@ _DECODER = json.JSONDecoder(parse_int=str, parse_float=str)
 _LOST = "a record's opening is damaged"
 
 
-def cut_marc(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
+def cut_marc(stream: Stream) -> Iterator[Cut | Remark]:
     head = stream.head()
     other = _OTHER_KEY.match(head, max(head.find(b"{"), 0))
-    return _cut(stream, file, re.compile(_MARC_START % (b"|" + other[1] if other else b"")))
+    return _cut(stream, re.compile(_MARC_START % (b"|" + other[1] if other else b"")))
 
 
-def cut_pica(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
-    return _cut(stream, file, _PICA_START)
+def cut_pica(stream: Stream) -> Iterator[Cut | Remark]:
+    return _cut(stream, _PICA_START)
 
 
 def _stretches(stream: Stream, start: re.Pattern[bytes]) -> Iterator[tuple[int, bytes | None]]:
@@ -66,7 +67,7 @@ def _stretches(stream: Stream, start: re.Pattern[bytes]) -> Iterator[tuple[int, 
     yield first, buffer
 
 
-def _cut(stream: Stream, file: str, start: re.Pattern[bytes]) -> Iterator[Entry]:
+def _cut(stream: Stream, start: re.Pattern[bytes]) -> Iterator[Cut | Remark]:
     stretches = _stretches(stream, start)
     _, before = next(stretches)
     if before is None:
@@ -74,20 +75,15 @@ def _cut(stream: Stream, file: str, start: re.Pattern[bytes]) -> Iterator[Entry]
     opening = before.decode("utf-8", "replace")
     if _depth(opening) > NESTING_LIMIT:
         raise Unreadable(TOO_DEEP)
-    number = 0
-    if _FIELD.search(opening):
-        number = 1
-        yield Problem("damaged", Position(file, number, 1), _LOST)
+    if any_record := bool(_FIELD.search(opening)):
+        yield Remark(1, _LOST, "damaged")
     elif title := re.match(r"\s*([^\s\[{].*)", opening):
-        yield Problem("notice", Position(file, None, 1), f"{excerpt(title[1])} is no JSON; ignored")
+        yield ignored(title[1], "JSON", 1)
     line, data = 1, None
     for line, data in stretches:
-        number += 1
-        if data is None:
-            yield Problem("damaged", Position(file, number, line), TOO_LARGE)
-        else:
-            yield number, line, None, data
-    if not number and not re.fullmatch(r"\s*\[\s*\]?\s*", opening):
+        any_record = True
+        yield Remark(line, TOO_LARGE, "damaged") if data is None else (line, None, data)
+    if not any_record and not re.fullmatch(r"\s*\[\s*\]?\s*", opening):
         raise Unreadable("it holds no MARC or PICA records in JSON")
     if opening.rstrip().endswith("[") and _stays_open(data):
         raise Unreadable("the JSON is cut off: its array is never closed", line)

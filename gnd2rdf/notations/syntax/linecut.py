@@ -5,25 +5,22 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from gnd2rdf.notations.interface import RECORD_LIMIT, TOO_LARGE, Entry, Unreadable, excerpt
+from gnd2rdf.notations.interface import (
+    RECORD_LIMIT,
+    TOO_LARGE,
+    Cut,
+    Remark,
+    Unreadable,
+    ignored,
+)
 from gnd2rdf.notations.stream import SEARCH_LIMIT, Stream
 from gnd2rdf.notations.syntax.field_lines import preview, tidy
-from gnd2rdf.record import Position, Problem
 
 _LISTED_REMARKS = 20
 _SECOND_HEADING = "a second heading; if another record begins here, put a blank line first"
 _GOES_ON = "no heading follows the blank line, so the record above goes on"
 # Beyond this many lines without a record's end, the file is given up.
 _LINE_LIMIT = 1_000_000
-
-
-class Remark(NamedTuple):
-    line: int
-    reason: str
-
-
-def ignored(line: int, text: str) -> Remark:
-    return Remark(line, f"{excerpt(text)} is no field; ignored")
 
 
 class Layout(NamedTuple):
@@ -38,6 +35,9 @@ class Layout(NamedTuple):
     """Tags that sort before this stand before the heading."""
     opener: str = ""
     """The tag of a line that always opens a record."""
+
+    def cut(self, stream: Stream) -> Iterator[Cut | Remark]:
+        return cuts_of(_records(_blocks(stream, self), self))
 
 
 @dataclass(slots=True)
@@ -101,7 +101,7 @@ def _blocks(stream: Stream, layout: Layout) -> Iterator[Block | Remark]:
         if block is None:
             wrapped = in_record and re.match(r"[$ƒ‡ǂ]+\w[\w (]", text)
             if not (tag or wrapped or len(line) > RECORD_LIMIT):
-                yield ignored(number, text)
+                yield ignored(text, "field", number)
                 continue
             block = Block(number)
             in_record = True
@@ -176,27 +176,20 @@ def _opens_record(block: Block, record: Block, layout: Layout) -> bool:
     return len(block.tags) > 1 and ((past_heading and first < last) or first == record.tags[0])
 
 
-def cut(stream: Stream, file: str, layout: Layout) -> Iterator[Entry]:
-    return entries_of(_records(_blocks(stream, layout), layout), file)
-
-
-def entries_of(items: Iterator[Block | Remark], file: str) -> Iterator[Entry]:
-    number = remarks = 0
+def cuts_of(items: Iterator[Block | Remark]) -> Iterator[Cut | Remark]:
+    remarks, any_record = 0, False
     for item in items:
         if isinstance(item, Remark):
             remarks += 1
-            if not number and remarks > _LINE_LIMIT:
+            if not any_record and remarks > _LINE_LIMIT:
                 return
             if remarks <= _LISTED_REMARKS:
-                yield Problem("notice", Position(file, None, item.line), item.reason)
+                yield item
             continue
-        number += 1
+        any_record = True
         if item.size > RECORD_LIMIT:
-            yield Problem("damaged", Position(file, number, item.line), TOO_LARGE)
+            yield Remark(item.line, TOO_LARGE, "damaged")
         else:
-            yield number, item.line, None, b"\n".join(item.lines)
-    if remarks > _LISTED_REMARKS:
-        reason = (
-            f"{remarks - _LISTED_REMARKS} more lines are no fields or leave a record's end unclear"
-        )
-        yield Problem("notice", Position(file), reason)
+            yield item.line, None, b"\n".join(item.lines)
+    if (more := remarks - _LISTED_REMARKS) > 0:
+        yield Remark(None, f"{more} more lines are no fields or leave a record's end unclear")

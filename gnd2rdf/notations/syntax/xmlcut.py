@@ -10,11 +10,11 @@ from gnd2rdf.notations.interface import (
     RECORD_LIMIT,
     TOO_DEEP,
     TOO_LARGE,
-    Entry,
+    Cut,
+    Remark,
     Unreadable,
 )
 from gnd2rdf.notations.stream import SEARCH_LIMIT, Stream
-from gnd2rdf.record import Position, Problem
 
 ENTITIES = "XML entity declarations are refused"
 
@@ -45,9 +45,8 @@ class _Element:
 
 
 class _Cutter:
-    def __init__(self, stream: Stream, file: str) -> None:
+    def __init__(self, stream: Stream) -> None:
         self.stream = stream
-        self.file = file
         self.buffer = b""
         self.at = 0
         self.line = 1
@@ -73,7 +72,7 @@ class _Cutter:
         self.at = to
         return passed
 
-    def entries(self) -> Iterator[Entry]:
+    def cuts(self) -> Iterator[Cut | Remark]:
         while markup := self.next_markup():
             name = markup["name"]
             opens = name and not markup["end"]
@@ -125,7 +124,7 @@ class _Cutter:
             if len(self.open[-1].text) > RECORD_LIMIT:
                 raise Unreadable(TOO_LARGE, self.open[-1].line)
 
-    def record(self, searched: int) -> Entry:
+    def record(self, searched: int) -> Cut | Remark:
         self.number += 1
         line = self.line
         dropped = 0
@@ -139,20 +138,18 @@ class _Cutter:
                     TOO_LARGE if dropped else f"the XML is cut off in record {self.number}", line
                 )
         data = self.advance(end)
-        if dropped or len(data) > RECORD_LIMIT:
-            return Problem("damaged", Position(self.file, self.number, line), TOO_LARGE)
-        return self.number, line, None, data
+        return Remark(line, TOO_LARGE, "damaged") if dropped else (line, None, data)
 
     def record_end(self, at: int) -> int:
         """Past the end tag, or at the next record if that comes first; -1 if neither is here."""
         buffer = self.buffer
         while (word := buffer.find(b"record", at)) >= 0:
-            if buffer.find(b"!", at, word) >= 0 and (aside := buffer.find(b"<!", at, word)) >= 0:
+            if buffer.find(b"!", at, word) >= 0 and (section := buffer.find(b"<!", at, word)) >= 0:
                 # A comment or CDATA section may hold anything.
-                markup = _MARKUP.match(buffer, aside)
-                if not markup and buffer.startswith((b"<!--", b"<![CDATA["), aside):
+                markup = _MARKUP.match(buffer, section)
+                if not markup and buffer.startswith((b"<!--", b"<![CDATA["), section):
                     return -1
-                at = markup.end() if markup else aside + 2
+                at = markup.end() if markup else section + 2
                 continue
             tag = _RECORD_TAG.match(buffer, max(buffer.rfind(b"<", at, word), at))
             if tag:
@@ -168,47 +165,44 @@ class _Cutter:
         if element.name == b"header":
             self.deleted = b"deleted" in element.attributes
 
-    def end(self, name: bytes) -> Iterator[Entry]:
+    def end(self, name: bytes) -> Iterator[Cut | Remark]:
         if all(element.name != name for element in self.open):
             if name == b"record":
                 self.number += 1
-                place = Position(self.file, self.number, self.line)
-                yield Problem("damaged", place, "a record ends here whose start tag is damaged")
+                yield Remark(self.line, "a record ends here whose start tag is damaged", "damaged")
             return
         while (element := self.open.pop()).name != name:
             pass
         text = html.unescape(element.text.decode("utf-8", "replace")).strip()
-        parent = self.open[-1] if self.open else None
+        line, parent = element.line, self.open[-1] if self.open else None
         if name == b"recordData" and text.startswith("<"):
             # SRU's recordPacking=string
             self.number += 1
-            yield self.number, element.line, None, text.encode()
+            yield line, None, text.encode()
         elif name in (b"error", b"diagnostic"):
             yield self.service_error(element, text)
         elif name == b"record" and self.number == element.records_before:
             self.number += 1
-            place = Position(self.file, self.number, element.line)
             if self.deleted:
-                yield Problem("skipped", place, "OAI-PMH lists it as deleted and gives no fields")
+                yield Remark(line, "OAI-PMH lists it as deleted and gives no fields", "skipped")
             else:
-                yield Problem("damaged", place, "the record holds no MARC or PICA fields")
+                yield Remark(line, "the record holds no MARC or PICA fields", "damaged")
         elif parent and parent.name == b"diagnostic":
             parent.text += b" " + element.text
 
-    def service_error(self, element: _Element, text: str) -> Problem:
+    def service_error(self, element: _Element, text: str) -> Remark:
         code = re.search(rb"""code\s*=\s*["']([^"']*)""", element.attributes)
         words = [code[1].decode("utf-8", "replace")] if code else []
         words += text.split()
-        place = Position(self.file, None, element.line)
         if words and words[0] == "noRecordsMatch":
-            return Problem("notice", place, "the service found no records")
+            return Remark(element.line, "the service found no records")
         kind = "an SRU diagnostic" if element.name == b"diagnostic" else "an error"
         reason = f"the service answered with {kind}: {' '.join(words)[:300]}"
         if any(outer.name == b"record" for outer in self.open):
             self.number += 1
-            return Problem("damaged", place._replace(number=self.number), reason)
+            return Remark(element.line, reason, "damaged")
         raise Unreadable(reason, element.line)
 
 
-def cut(stream: Stream, file: str, skipped: int) -> Iterator[Entry]:
-    return _Cutter(stream, file).entries()
+def cut(stream: Stream) -> Iterator[Cut | Remark]:
+    return _Cutter(stream).cuts()

@@ -7,20 +7,24 @@ from lxml import etree
 
 from gnd2rdf.notations.interface import NESTING_LIMIT, TOO_DEEP, Unreadable
 
-Element = etree._Element
+Element = etree.Element
 
 _PREFIX = re.compile(r"[<\s](?!xml)([A-Za-z_][\w.-]*+):[A-Za-z_]", re.ASCII)
 _DECLARATION = re.compile(r"\A<\?xml[^>]*>")
 
 
-def parse_record(text: str, line: int) -> Element:
-    """The prefixes were declared further up in the file, and only local names count."""
-    prefixes = "".join(f' xmlns:{name}="urn:x:{name}"' for name in set(_PREFIX.findall(text)))
+def parse_safely(data: bytes) -> Element:
     parser = etree.XMLParser(
         resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
     )
+    return etree.fromstring(data, parser)
+
+
+def parse_record(text: str, line: int) -> Element:
+    """The prefixes were declared further up in the file, and only local names count."""
+    prefixes = "".join(f' xmlns:{name}="urn:x:{name}"' for name in set(_PREFIX.findall(text)))
     try:
-        root = etree.fromstring(f"<_{prefixes}>{_DECLARATION.sub('', text)}</_>".encode(), parser)
+        root = parse_safely(f"<_{prefixes}>{_DECLARATION.sub('', text)}</_>".encode())
     except etree.XMLSyntaxError as error:
         if "depth" in error.msg:
             raise Unreadable(TOO_DEEP) from None

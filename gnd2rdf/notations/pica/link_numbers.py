@@ -1,0 +1,45 @@
+"""DNB's internal numbers in PICA's links, and the records that tell their GND numbers."""
+
+import re
+from collections.abc import Iterator
+
+from gnd2rdf.record import Record, first_value
+
+# $9 in each serialisation (the bytes end ƒ and ‡), or PICA3's !...!, with no expansion after it.
+_BARE_LINK = re.compile(
+    rb"""(?:[\x1f$\x92\x83\xa1\x87|]9[ \t\xc2\xa0]*|!|["']9["']\s*[>,]\s*"?)"""
+    rb"(\d{7,10}+[Xx]?+)(?![\x1f$]7T)"
+)
+_CONCORDANCE_FIELD = re.compile(rb"\x1e0\d\dP [^\x1e]*")
+_INTERNAL = re.compile(rb"003@ \x1f0(\w+)\x1e")
+_NUMBER = re.compile(rb"007K \x1fagnd\x1f0([\w-]+)")
+_EXPANDED = re.compile(rb"\x1f9(\w+)\x1f7[^\x1e]{0,2000}\x1fAgnd\x1f0([\w-]+)")
+
+Pair = tuple[str, str, bool]
+"""An internal number, its GND number, and whether the record itself says so or only a link."""
+
+
+def bare_links(data: bytes) -> list[str]:
+    """The numbers that a record links to without saying their GND numbers."""
+    return [n.decode().upper() for n in _BARE_LINK.findall(_CONCORDANCE_FIELD.sub(b"", data))]
+
+
+def pairs_in_bytes(data: bytes) -> list[Pair]:
+    """Of a record in normalised PICA+ that has both its numbers; else none."""
+    if not ((own := _INTERNAL.search(data)) and (gnd := _NUMBER.search(data))):
+        return []
+    linked = [(a.decode().upper(), b.decode(), False) for a, b in _EXPANDED.findall(data)]
+    return [(own[1].decode().upper(), gnd[1].decode(), True), *linked]
+
+
+def pairs_in_record(record: Record) -> Iterator[Pair]:
+    own = "".join(body for tag, body in record.fields if tag == "035")
+    internal = first_value(own, "a(DE-101)")
+    if not internal and ("003", "DE-101") in record.fields:
+        internal = dict(record.fields).get("001", "")
+    if internal and (number := first_value(own, "a(DE-588)")):
+        yield internal.strip().upper(), number.strip(), True
+    for _, body in record.fields:
+        if body.count("\x1f0(DE-101)") == 1 == body.count("\x1f0(DE-588)"):
+            internal, number = first_value(body, "0(DE-101)"), first_value(body, "0(DE-588)")
+            yield internal.strip().upper(), number.strip(), False
