@@ -9,10 +9,16 @@ demo: $(VENV)/installed
 	mkdir -p build
 	$(BIN)/gnd2rdf convert examples/records -o build/examples.ttl
 	@echo
+	@echo "The first entity in build/examples.ttl:"
+	@awk '/^gnd:/ { found = 1 } found && !NF { exit } found' build/examples.ttl
+	@echo
 	@# Some examples break rules on purpose, which is exit status 1.
 	$(BIN)/gnd2rdf validate examples/records || test $$? -eq 1
 	@echo
 	$(BIN)/gnd2rdf query 'SELECT ?name { ?f sub:4 "abku" ; g2r:value ?name } ORDER BY ?name' examples/records
+	@echo
+	@echo "To search and browse these records, run this and open http://127.0.0.1:8000/"
+	@echo "    $(BIN)/gnd2rdf serve examples/records"
 
 test: $(VENV)/installed-tools
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
