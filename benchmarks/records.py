@@ -8,9 +8,9 @@ from random import Random
 from unicodedata import normalize
 from xml.sax.saxutils import escape
 
+from gnd2rdf.gnd_numbers import with_check_digit
 from gnd2rdf.mapping import describe
 from gnd2rdf.mapping.identity import type_of_name
-from gnd2rdf.mapping.numbers import with_check_digit
 from gnd2rdf.readers import ReadOptions, cut, read_batch
 from gnd2rdf.record import Field, Record, is_control, subfields
 

@@ -3,21 +3,23 @@
 import io
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from functools import partial as bound
+from functools import wraps
 from itertools import groupby
-from typing import TYPE_CHECKING, TypedDict, Unpack, cast
+from typing import TYPE_CHECKING, Any, ParamSpec, TypedDict, TypeVar, Unpack, cast
 
 from gnd2rdf.conversion import check_layers, write_rdf
 from gnd2rdf.errors import OptionError
 from gnd2rdf.output import Target
-from gnd2rdf.pipeline import Observer, Run, Settings
+from gnd2rdf.pipeline import Observer, Run, Settings, tables_from
 from gnd2rdf.readers import Source
 from gnd2rdf.record import Dialect, Problem
 from gnd2rdf.services import addresses
 from gnd2rdf.summary import Summary
+from gnd2rdf.tables import in_effect, using
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import Level
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     from rdflib.query import Result
 
 Path = str | os.PathLike[str]
+P = ParamSpec("P")
+T = TypeVar("T")
 Sources = Source | Iterable[Source]
 
 
@@ -41,6 +45,7 @@ class Options(TypedDict, total=False):
     jobs: int
     scheduler: str | None
     strict: bool
+    mappings: Path | None
 
 
 class RecordWarning(UserWarning):
@@ -53,8 +58,19 @@ class _Warner(Observer):
             warnings.warn(f"{problem.kind}: {problem}", RecordWarning, stacklevel=2)
 
 
+def _with_mappings(function: Callable[P, T]) -> Callable[P, T]:
+    """Run the function with the tables of its `mappings` argument."""
+
+    @wraps(function)
+    def with_own_tables(*args: P.args, **options: P.kwargs) -> T:
+        with tables_from(cast(Path | None, options.pop("mappings", None))):
+            return function(*args, **options)
+
+    return with_own_tables
+
+
 def _run(options: Options) -> Run:
-    return Run(Settings(**options), _Warner())
+    return Run(Settings(**cast(Any, options)), _Warner())
 
 
 def _listed(sources: Sources) -> Sequence[Source]:
@@ -78,6 +94,7 @@ class Report:
     findings: list[Finding]
     summary: Summary
     _checks: Checks = field(repr=False)
+    _mappings: str = field(repr=False, default_factory=in_effect)
 
     @property
     def conforms(self) -> bool:
@@ -89,7 +106,8 @@ class Report:
         from gnd2rdf.reports import write_report
 
         records = groupby(self.findings, lambda each: (each.id, each.file, each.record))
-        write_report((list(own) for _, own in records), self.summary, self._checks, output, to)
+        with using(self._mappings):
+            write_report((list(own) for _, own in records), self.summary, self._checks, output, to)
 
     def graph(self) -> "Graph":
         """The W3C validation report, to be queried together with `to_graph(..., layers="all")`."""
@@ -108,6 +126,7 @@ class Outcome:
     """What a service did not deliver, in words."""
 
 
+@_with_mappings
 def to_graph(sources: Sources, *, layers: str = "entity", **options: Unpack[Options]) -> "Graph":
     """The records as one graph in memory. For large inputs, use `convert` or a store."""
     check_layers(layers)
@@ -115,6 +134,7 @@ def to_graph(sources: Sources, *, layers: str = "entity", **options: Unpack[Opti
     return to_rdflib(described for batch in batches for described in batch)
 
 
+@_with_mappings
 def convert(
     sources: Sources,
     output: Target,
@@ -129,6 +149,7 @@ def convert(
     return run.summary
 
 
+@_with_mappings
 def validate(
     sources: Sources = (),
     *,
@@ -164,6 +185,7 @@ def validate(
     return Report(findings, run.summary, checks)
 
 
+@_with_mappings
 def query(
     query: Path,
     sources: Sources = (),
@@ -180,6 +202,7 @@ def query(
     return query_result(run, query, _listed(sources), params=params, store=store, endpoint=endpoint)
 
 
+@_with_mappings
 def publish(
     sources: Sources = (),
     *,
@@ -214,6 +237,7 @@ def publish(
     return Outcome(run.summary, counts | {"errors": release.findings["error"]})
 
 
+@_with_mappings
 def load(
     sources: Sources,
     *,
@@ -244,12 +268,14 @@ def fetch(
     return Outcome(fetched.summary, {"fetched": fetched.summary.records}, missing)
 
 
+@_with_mappings
 def update(
     store: Path,
     *,
     since: str | datetime | None = None,
     set: str = addresses.ALL_AUTHORITIES,
     url: str = addresses.OAI_PMH,
+    mappings: Path | None = None,
 ) -> Outcome:
     """Apply the changes since the store's checkpoint, or since a time."""
     from gnd2rdf.services import updating

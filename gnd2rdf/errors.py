@@ -19,6 +19,10 @@ class OptionError(Gnd2RdfError):
     """An option has a value that cannot be used."""
 
 
+class TableError(OptionError):
+    """A mapping table cannot be used."""
+
+
 class QueryError(Gnd2RdfError):
     """A SPARQL query is malformed, refused or failed."""
 

@@ -1,7 +1,8 @@
 """Cut the input into batches, read and map each, and hand it to a job."""
 
-import gc
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
@@ -9,9 +10,11 @@ from typing import Generic, TypeVar
 
 from gnd2rdf.errors import InputError, OptionError
 from gnd2rdf.mapping import DEFAULT_BASE_IRI, Description, check_base_iri, describe
+from gnd2rdf.mapping.table_checks import check_tables
 from gnd2rdf.readers import NOTATIONS, Batch, ReadOptions, Source, cut, read_batch
 from gnd2rdf.record import NOWHERE, Dialect, Problem
 from gnd2rdf.summary import KEPT_PROBLEMS, Summary
+from gnd2rdf.tables import in_effect, read_mappings, using, with_tables
 from gnd2rdf.workers import map_in_order
 
 Result = TypeVar("Result")
@@ -42,6 +45,15 @@ class Settings:
             raise OptionError("jobs must be 1 or more")
 
 
+@contextmanager
+def tables_from(folder: str | os.PathLike[str] | None) -> Iterator[None]:
+    """Put a library's own tables in effect, if a folder is given."""
+    with using(in_effect() if folder is None else read_mappings(folder)):
+        if folder is not None:
+            check_tables()
+        yield
+
+
 class Observer:
     """Hears of a run as it goes. This one keeps quiet."""
 
@@ -58,16 +70,6 @@ class _Work(Generic[Result]):
     base_iri: str
 
     def __call__(self, batch: Batch) -> tuple[Result, Summary]:
-        # A batch makes a million tuples and no cycles; looking for them costs time.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return self._work(batch)
-        finally:
-            if collecting:
-                gc.enable()
-
-    def _work(self, batch: Batch) -> tuple[Result, Summary]:
         summary = Summary()
         return self.job(self._described(batch, summary)), summary
 
@@ -133,6 +135,7 @@ class Run:
         resolve: Callable[[set[str]], Mapping[str, str]] | None = None,
     ) -> Iterator[Result]:
         """For a job that takes every record, one at a time, so that each is freed at once."""
+        check_tables()
         settings = self.settings
         options = ReadOptions(
             notation=settings.notation,
@@ -166,5 +169,5 @@ class Run:
                 break
         every = chain(ahead, batches)
         if settings.scheduler or (settings.jobs > 1 and records > _RECORDS_WITHOUT_WORKERS):
-            return map_in_order(work, every, settings.jobs, settings.scheduler)
+            return map_in_order(with_tables(work), every, settings.jobs, settings.scheduler)
         return map(work, every)

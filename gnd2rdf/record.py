@@ -82,6 +82,11 @@ def subfields(body: str) -> list[tuple[str, str]]:
     return [(part[:1], part[1:]) for part in body.split(SUBFIELD)[1:]]
 
 
+def has_subfield(body: str, code: str) -> bool:
+    """The code may go on with the start of the value, as in "9U:"."""
+    return SUBFIELD + code in body
+
+
 def first_value(body: str, code: str) -> str:
     """The first value of a subfield, or "". The code may carry a `$9` prefix, as in "9U:"."""
     return body.partition(SUBFIELD + code)[2].partition(SUBFIELD)[0]

@@ -53,9 +53,9 @@ class Node(NamedTuple):
 
 
 def term(name: str) -> str:
-    """The IRI of a prefixed name."""
+    """The IRI of a prefixed name. A whole IRI stays as it is."""
     prefix, _, local = name.partition(":")
-    return f"<{PREFIXES[prefix]}{local}>"
+    return f"<{name}>" if local.startswith("//") else f"<{PREFIXES[prefix]}{local}>"
 
 
 def gndo(local: str) -> str:

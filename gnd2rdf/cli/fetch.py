@@ -1,11 +1,11 @@
 """gnd2rdf fetch"""
 
-import re
 from collections.abc import Iterator
 
 import click
 
 from gnd2rdf.cli.shared import Terminal, run_options
+from gnd2rdf.gnd_numbers import spellings_in
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers.sources import standard_input
 from gnd2rdf.services import addresses
@@ -59,5 +59,4 @@ def _spellings(arguments: tuple[str, ...]) -> Iterator[str]:
         data = standard_input().read()
         wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
         text = data.decode("utf-16" if wide else "utf-8-sig", "replace")
-        # "(DE-588) 4711780-1" and "GND 4711780-1" are one number each.
-        yield from re.findall(r"(?i)(?:\(DE-\w+\) +|gnd:? +)?[^\s,;]+", text)
+        yield from spellings_in(text)

@@ -6,7 +6,7 @@ import click
 from click.core import ParameterSource
 
 from gnd2rdf.cli.check_options import check_options
-from gnd2rdf.cli.shared import output_option
+from gnd2rdf.cli.shared import mappings_option, output_option
 from gnd2rdf.errors import OptionError
 from gnd2rdf.output import format_of, open_output
 from gnd2rdf.reports.phrases import Words
@@ -23,6 +23,7 @@ _FORMATS = {"text": (".txt", ".text"), "ttl": (".ttl",)}
 @click.option(
     "--to", type=click.Choice(list(_FORMATS)), help="ttl writes SHACL shapes.  [default: text]"
 )
+@mappings_option
 @check_options(min_level="info")
 def command(checks: Checks, rule_id: str | None, output: str | None, to: str | None) -> int:
     """List the rules, explain one, or write them as SHACL.

@@ -11,8 +11,8 @@ from typing import Any
 import click
 
 from gnd2rdf.mapping import DEFAULT_BASE_IRI, LAYERS
-from gnd2rdf.mapping.identity import RECORD_TYPES
-from gnd2rdf.pipeline import Observer, Run, Settings
+from gnd2rdf.mapping.identity import record_types
+from gnd2rdf.pipeline import Observer, Run, Settings, tables_from
 from gnd2rdf.readers import NOTATIONS
 from gnd2rdf.record import Problem
 from gnd2rdf.summary import Summary
@@ -23,7 +23,6 @@ Command = Callable[..., Any]
 
 _SHOWN_OF_A_KIND = 3
 _CATEGORIES = {
-    **{kind: (row["name"], row["plural"]) for kind, row in RECORD_TYPES.items()},
     "merged": ("merge stub", ""),
     "deleted": ("deletion stub", ""),
     "": ("record without a type", "records without a type"),
@@ -77,9 +76,10 @@ class Terminal(Observer):
             f"{counted(summary.read, 'record')} read: {summary.records:,} {done}, "
             f"{summary.skipped:,} skipped, {summary.damaged:,} damaged."
         )
+        types = {kind: (row["en"], row["en_plural"]) for kind, row in record_types().items()}
         kinds = [
             counted(summary.kinds[kind], *names)
-            for kind, names in _CATEGORIES.items()
+            for kind, names in (types | _CATEGORIES).items()
             if summary.kinds[kind]
         ]
         if kinds:
@@ -89,7 +89,21 @@ class Terminal(Observer):
             self.say(f"Fields with no mapping, kept only in the record layer: {tags}.")
 
 
-_INPUT_OPTIONS = [
+def mappings_option(command: Command) -> Command:
+    """Add `--mappings`, and run the command with those tables."""
+
+    @click.option(
+        "--mappings", metavar="DIR", help="Tables that take the place of the shipped ones."
+    )
+    @wraps(command)
+    def with_own_tables(mappings: str | None, **arguments: Any) -> Any:
+        with tables_from(mappings):
+            return command(**arguments)
+
+    return with_own_tables
+
+
+_INPUT_OPTIONS: list[Command] = [
     click.option(
         "--from",
         "notation",
@@ -118,6 +132,7 @@ _INPUT_OPTIONS = [
         help="Worker processes.  [default: one a core]",
     ),
     click.option("--scheduler", metavar="ADDRESS", help="Run the batches on this Dask cluster."),
+    mappings_option,
 ]
 _RUN_OPTIONS = [
     click.option("--strict", is_flag=True, help="Stop at the first damaged or skipped record."),

@@ -7,7 +7,7 @@ from gnd2rdf.errors import OptionError
 from gnd2rdf.mapping.entity_layer import EntityLayer, entity_layer
 from gnd2rdf.mapping.field_node import Wanted
 from gnd2rdf.mapping.identity import Identity, identify
-from gnd2rdf.mapping.names import name_of, plain_name
+from gnd2rdf.mapping.name_text import name_of, plain_name
 from gnd2rdf.mapping.normalise import to_current
 from gnd2rdf.mapping.record_layer import RecordLayer, record_layer
 from gnd2rdf.record import Field, Record

@@ -2,36 +2,31 @@
 
 import re
 
-from gnd2rdf.mapping.numbers import is_well_formed
+from gnd2rdf.gnd_numbers import GND_PREFIX, is_well_formed
+from gnd2rdf.mapping.code_lists import code_rows
+from gnd2rdf.mapping.route import Route
 from gnd2rdf.record import all_values, first_value
-from gnd2rdf.tables import table
+from gnd2rdf.tables import Row, table, table_cache
 from gnd2rdf.terms import GND, SAME_AS, Statement, Statements, gndo, literal, term, url_term
 
-_SOURCES = {
-    row["source"]: (re.compile(row["pattern"], re.ASCII), row["iri"])
-    for row in table("identifiers")
-}
-_CODES = {
-    code: (gndo(row["property"]), term("skos:" + row["skos"]))
-    for row in table("concordance-codes")
-    for code in row["codes"].split()
-}
-_OLD_NUMBER = gndo("oldAuthorityNumber")
 _DEPRECATED = term("dnbt:deprecatedUri")
 _CLOSE_MATCH = term("skos:closeMatch")
+_EQUIVALENCES = gndo("equivalence"), gndo("exactEquivalence")
 _ARK_DIGITS = "0123456789bcdfghjkmnpqrstvwxz"
 
 
-def old_numbers(own: str | None, body: str) -> Statements:
+def old_numbers(route: Route, body: str) -> Statements:
     statements: list[Statement] = []
-    for old in map(str.strip, all_values(body, "z")):
+    for old in map(str.strip, all_values(body, route.subfield)):
         if old:
-            statements.append((_OLD_NUMBER, literal(old)))
-        number = old[8:].upper() if old.startswith("(DE-588)") else ""
-        # DNB also says sameAs of a record's own number.
-        if number and number != own and is_well_formed(number):
-            statements += (SAME_AS, f"<{GND}{number}>"), (_DEPRECATED, f'"{GND}{number}"')
+            statements.append((route.predicate, literal(old)))
+        if old.startswith(GND_PREFIX) and is_well_formed(number := old[8:].upper()):
+            statements += former_number(number)
     return statements
+
+
+def former_number(number: str) -> Statements:
+    return (SAME_AS, f"<{GND}{number}>"), (_DEPRECATED, f'"{GND}{number}"')
 
 
 def first_url(body: str, codes: str = "0") -> str | None:
@@ -45,40 +40,51 @@ def first_url(body: str, codes: str = "0") -> str | None:
     return None
 
 
+@table_cache()
+def _sources() -> dict[str, tuple[re.Pattern[str], Row]]:
+    rows = table("identifiers")
+    return {row["source"]: (re.compile(row["pattern"], re.ASCII), row) for row in rows}
+
+
+@table_cache()
+def _codes() -> dict[str, tuple[str, str]]:
+    rows = code_rows("concordance")
+    return {code: (term(row["property"]), term(row["skos"])) for code, row in rows}
+
+
 def _iri(source: str, numbers: list[str]) -> str | None:
-    if source not in _SOURCES:
+    if not (known := _sources().get(source)):
         return None
-    pattern, template = _SOURCES[source]
+    pattern, template = known[0], known[1]["iri"]
     for number in numbers:
         if match := pattern.fullmatch(number.rpartition(")")[2].replace(" ", "")):
-            return (
-                f"<{template.format(match[1] + (_ark_check(match[1]) if source == 'ram' else ''))}>"
-            )
+            check = _ark_check(match[1]) if "{check}" in template else ""
+            return url_term(template.format(match[1], check=check))
     return None
 
 
 def _ark_check(digits: str) -> str:
     """The BnF's identifiers end in a check character that its record numbers lack."""
-    total = sum(place * _ARK_DIGITS.index(c) for place, c in enumerate("cb" + digits, 1))
+    total = sum(place * _ARK_DIGITS.find(c) for place, c in enumerate("cb" + digits, 1))
     return _ARK_DIGITS[total % len(_ARK_DIGITS)]
 
 
-def standard_number(kind: str, tag: str, body: str) -> Statements:
+def standard_number(route: Route, body: str) -> Statements:
     if "d-nb.info/" in body:
         return ()
     iri = _iri(first_value(body, "2").strip(), all_values(body, "a")) or first_url(body, "a01")
-    return ((SAME_AS, iri),) if iri else ()
+    return ((route.predicate, iri),) if iri else ()
 
 
-def concordance(kind: str, tag: str, body: str) -> Statements:
+def concordance(route: Route, body: str) -> Statements:
     source = first_value(body, "2").strip()
     iri = _iri(source, all_values(body, "0")) or first_url(body, "0u")
     if not iri:
         return ()
-    code = next((c for c in map(str.strip, all_values(body, "4")) if c in _CODES), None)
+    codes, known = _codes(), _sources().get(source)
+    coded = (codes[code] for code in map(str.strip, all_values(body, "4")) if code in codes)
+    predicate, match = next(coded, ("", _CLOSE_MATCH))
     # A name file describes the same agent; a thesaurus has a concept that comes close.
-    if source == "naf" and (code is None or code in ("=EQ", "EQ", "ftae", "ftaa")):
-        match = SAME_AS
-    else:
-        match = _CODES[code][1] if code else _CLOSE_MATCH
-    return ((match, iri), (_CODES[code][0], iri)) if code else ((match, iri),)
+    if known and known[1]["equivalent"] and predicate in ("", *_EQUIVALENCES):
+        match = term(known[1]["equivalent"])
+    return ((match, iri), (predicate, iri)) if predicate else ((match, iri),)

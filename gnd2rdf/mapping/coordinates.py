@@ -3,10 +3,10 @@
 import re
 
 from gnd2rdf.mapping.concordances import first_url
-from gnd2rdf.record import first_value
+from gnd2rdf.mapping.route import Route
+from gnd2rdf.record import first_value, has_subfield
 from gnd2rdf.terms import SAME_AS, TYPE, Blank, Statement, Statements, gndo, literal, term
 
-GEOMETRY = term("geo:hasGeometry")
 _BOUNDS = {
     "d": (gndo("westernmostLongitude"), 180),
     "e": (gndo("easternmostLongitude"), 180),
@@ -19,13 +19,13 @@ _DECIMAL = re.compile(r"([NSEW+-]?) ?([0-9]{1,3}(?:[.,][0-9]+)?)")
 _DEGREES = re.compile(r"([NSEW]) ?([0-9]{3}) ?([0-5][0-9]) ?([0-5][0-9](?:\.[0-9]+)?)")
 
 
-def coordinates(kind: str, tag: str, body: str) -> Statements:
+def coordinates(route: Route, body: str) -> Statements:
     texts = {code: first_value(body, code).strip() for code in _BOUNDS}
     west, east, north, south = (_degrees(texts[c], limit) for c, (_, limit) in _BOUNDS.items())
     east, south = east if texts["e"] else west, south if texts["g"] else north
     statements: list[Statement] = [(SAME_AS, url)] if (url := first_url(body)) else []
     # WKT is on Earth; $z names another body.
-    if not (west and east and north and south) or "\x1fz" in body:
+    if not (west and east and north and south) or has_subfield(body, "z"):
         return statements + _as_entered(texts, first_value(body, "9A:"))
     if (west, north) == (east, south):
         shape, text = "Point", f"( {west} {north} )"
@@ -33,11 +33,17 @@ def coordinates(kind: str, tag: str, body: str) -> Statements:
         corners = (east, north), (east, south), (west, south), (west, north), (east, north)
         shape, text = "Polygon", f"(( {', '.join(map(' '.join, corners))} ))"
     wkt = term("geo:asWKT"), f'"{shape} {text}"^^{term("geo:wktLiteral")}'
-    return [*statements, (GEOMETRY, Blank([wkt, (TYPE, term("sf:" + shape))]))]
+    return [*statements, (route.predicate, Blank([wkt, (TYPE, term("sf:" + shape))]))]
 
 
-def is_decimal(body: str) -> bool:
-    return bool(_DECIMAL.fullmatch(first_value(body, "d").strip()))
+def keep_decimal(by_field: list[Statements], bodies: list[str]) -> list[Statements]:
+    """The same place usually stands twice, in degrees and in decimals."""
+    undrawn = [[each for each in own if not isinstance(each[1], Blank)] for own in by_field]
+    kept = [
+        whole if _DECIMAL.fullmatch(first_value(body, "d").strip()) else rest
+        for whole, rest, body in zip(by_field, undrawn, bodies, strict=True)
+    ]
+    return by_field if kept == undrawn else kept
 
 
 def _degrees(text: str, limit: int) -> str | None:

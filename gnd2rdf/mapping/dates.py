@@ -3,16 +3,14 @@
 import re
 from calendar import monthrange
 
+from gnd2rdf.mapping.route import Route
 from gnd2rdf.record import all_values, first_value
-from gnd2rdf.tables import table
+from gnd2rdf.tables import table, table_cache
 from gnd2rdf.terms import Statements, gndo, literal, term
 
-_CODES = {
-    row["code"]: (gndo(row["whole"]), row["start"] and (gndo(row["start"]), gndo(row["end"])))
-    for row in table("date-codes")
-}
-LIFE = frozenset(map(gndo, ("dateOfBirth", "dateOfDeath", "dateOfBirthAndDeath")))
+_LIFE = frozenset(map(gndo, ("dateOfBirth", "dateOfDeath", "dateOfBirthAndDeath")))
 _DATE = re.compile(r"(?:([0-9X]{1,2})\.([0-9X]{1,2})\.)?(v?)([0-9X]{1,4})")
+_UDC_CODE = gndo("udkCode")
 _UDC = re.compile(r"(v?)([0-9]{2})-?")
 _YEAR, _MONTH, _DAY = (term("xsd:" + name) for name in ("gYear", "gYearMonth", "date"))
 
@@ -25,14 +23,23 @@ def split_span(text: str) -> tuple[str, str] | None:
     return start.strip(), end.strip()
 
 
-def date(kind: str, tag: str, body: str) -> Statements:
-    text = first_value(body, "a").strip()
-    code = next((code for code in map(str.strip, all_values(body, "4")) if code in _CODES), "rela")
-    whole, ends = _CODES[code]
+@table_cache()
+def _codes() -> dict[str, tuple[str, tuple[str, ...]]]:
+    """The property for a whole date, and those for a start and an end if there are any."""
+    return {
+        row["code"]: (term(row["whole"]), tuple(term(row[c]) for c in ("start", "end") if row[c]))
+        for row in table("date-codes")
+    }
+
+
+def date(route: Route, body: str) -> Statements:
+    text, codes = first_value(body, "a").strip(), _codes()
+    code = next((code for code in map(str.strip, all_values(body, "4")) if code in codes), "rela")
+    whole, ends = codes[code]
     if not text:
         return ()
     span = split_span(text) if ends else None
-    spell = _life_date if whole in LIFE else _century if code == "datu" else literal
+    spell = _life_date if whole in _LIFE else _century if whole == _UDC_CODE else literal
     if span and ends:
         return [(key, spell(end)) for key, end in zip(ends, span, strict=True) if end]
     return ((whole, spell(text)),)
@@ -67,7 +74,20 @@ def _century(text: str) -> str:
     return f'"{first} - {first + 99}{" n. Chr." if first == 1 else ""}"'
 
 
-def precision(value: str) -> int:
+def keep_exact(by_field: list[Statements], bodies: list[str]) -> list[Statements]:
+    """Of datl and datx, the more precise gives each date."""
+    best: dict[str, int] = {}
+    for statements in by_field:
+        for key, value in statements:
+            if key in _LIFE:
+                best[key] = max(best.get(key, 0), _precision(str(value)))
+    return [
+        [(k, v) for k, v in statements if k not in best or _precision(str(v)) == best[k]]
+        for statements in by_field
+    ]
+
+
+def _precision(value: str) -> int:
     """Ranks two life dates: day, month, year, text."""
     return value.index('"', 1) + 100 if value.endswith(">") else 0
 

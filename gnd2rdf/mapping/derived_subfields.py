@@ -1,8 +1,9 @@
 """Tell what a cataloguer entered from what an export derives."""
 
-from gnd2rdf.mapping.numbers import number_in_uri
+from gnd2rdf.gnd_numbers import GND_LINK, GND_PREFIX, number_in_uri
 from gnd2rdf.record import SUBFIELD
 
+CODE = SUBFIELD + "4"
 _URI = ("4http://", "4https://")
 
 
@@ -11,14 +12,14 @@ def entered_parts(tag: str, body: str, gnd: bool) -> list[str]:
     parts = [part[:1] + part[1:].strip() for part in body.split(SUBFIELD)[1:]]
     if not gnd:
         return parts
-    if "\x1f4" in body and any(part[:1] == "4" and not part.startswith(_URI) for part in parts):
+    if CODE in body and any(part[:1] == "4" and not part.startswith(_URI) for part in parts):
         # In X11, $e is a part of the name.
         derived = (*_URI, "i", "j" if tag[1:] == "11" else "e")
         parts = [part for part in parts if part != "wr" and not part.startswith(derived)]
-    if "\x1f0(DE-588)" in body and "d-nb.info/gnd/" in body:
+    if GND_LINK in body and "d-nb.info/gnd/" in body:
         parts = [
             part
             for part in parts
-            if part[:1] != "0" or f"0(DE-588){number_in_uri(part[1:])}" not in parts
+            if part[:1] != "0" or f"0{GND_PREFIX}{number_in_uri(part[1:])}" not in parts
         ]
     return parts

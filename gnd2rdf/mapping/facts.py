@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Container
 
+from gnd2rdf.gnd_numbers import is_well_formed, link_target, linked_number, with_check_digit
 from gnd2rdf.mapping.dates import day_range, split_span
-from gnd2rdf.mapping.names import name_of, unmarked
-from gnd2rdf.mapping.numbers import is_well_formed, link_target, linked_number, with_check_digit
+from gnd2rdf.mapping.name_text import name_of, unmarked
 from gnd2rdf.mapping.scripts import fitting_codes, letters_by_script, main_script
 from gnd2rdf.record import NONSORT_END, NONSORT_START, first_value
 from gnd2rdf.terms import Statement, Statements, g2r, literal, term

@@ -6,45 +6,59 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gnd2rdf.field_text import to_text
+from gnd2rdf.gnd_numbers import GND_LINK
 from gnd2rdf.mapping import facts
-from gnd2rdf.mapping.derived_subfields import entered_parts
+from gnd2rdf.mapping.derived_subfields import CODE, entered_parts
 from gnd2rdf.record import SUBFIELD, first_value
-from gnd2rdf.tables import table
+from gnd2rdf.tables import Mappings, table, table_cache
 from gnd2rdf.terms import TYPE, Statement, g2r, literal, term
 
 Wanted = Callable[[str, str], Container[str]]
 """From a tag and a field class to the predicates that are asked for."""
 
-_EXTENSIONS = {
-    f"9{row['prefix']}:": (row["letter"], g2r(row["property"])) for row in table("extensions")
-}
-_LETTERS = {letter for letter, _ in _EXTENSIONS.values()}
 _SUBFIELDS = {chr(code): term("sub:" + chr(code)) for code in range(128) if chr(code).isalnum()}
 _PREFIX = re.compile("9[A-Za-z]:")
-_heads = re.compile("\x1f(9[^\x1f]:|[^\x1f]?)").findall
-_has_empty = re.compile("\x1f(?:9[^\x1f]:|[^\x1f])?[^\\S\x1f]*+(?![^\x1f])").search
+_heads = re.compile(f"{SUBFIELD}(9[^{SUBFIELD}]:|[^{SUBFIELD}]?)").findall
+_has_empty = re.compile(
+    rf"{SUBFIELD}(?:9[^{SUBFIELD}]:|[^{SUBFIELD}])?[^\S{SUBFIELD}]*+(?![^{SUBFIELD}])"
+).search
+_has_digit_code = re.compile(f"{SUBFIELD}[459]").search
 _ROLES = {"1": "GndHeading", "4": "GndVariantName", "5": "GndRelation", "7": "GndOtherName"}
-_GND_CLASSES = {
-    row["tag"]: g2r("GndDate" if row["tag"] == "548" else _ROLES.get(row["tag"][0], "GndField"))
-    for row in table("gnd-fields")
-}
-_GND_FIELD, _MARC21_FIELD, _UNCHECKED = map(g2r, ("GndField", "Marc21Field", "UncheckedField"))
-FIELD_CLASSES = frozenset([*_GND_CLASSES.values(), _MARC21_FIELD, _UNCHECKED])
+_DATE, _GND_FIELD, _MARC21_FIELD, _UNCHECKED = map(
+    g2r, ("GndDate", "GndField", "Marc21Field", "UncheckedField")
+)
+FIELD_CLASSES = frozenset(
+    [*map(g2r, _ROLES.values()), _DATE, _GND_FIELD, _MARC21_FIELD, _UNCHECKED]
+)
 _TAG, _CODES, _TEXT = map(g2r, ("tag", "codes", "text"))
 _EMPTY, _REPEATED = g2r("emptySubfield"), g2r("repeatedCode")
 _INDICATORS = g2r("indicator1"), g2r("indicator2")
 
 
+@table_cache()
+def _extensions() -> dict[str, tuple[str, str]]:
+    rows = table("extensions")
+    return {f"9{row['prefix']}:": (row["letter"], term(row["property"])) for row in rows}
+
+
+@table_cache()
+def _gnd_class(tag: str) -> str:
+    if not any(row["tag"] == tag for row in table("gnd-fields")):
+        return _GND_FIELD
+    return _DATE if tag == "548" else g2r(_ROLES.get(tag[0], "GndField"))
+
+
 def code_letter(part: str, gnd: bool) -> tuple[str, str, str]:
     """A subfield's letter in `g2r:codes`, its property if it can have one, and its value."""
-    code = part[:1]
+    code, extensions = part[:1], _extensions()
     if code == "9" and gnd:
-        if part[:3] in _EXTENSIONS:
-            return *_EXTENSIONS[part[:3]], part[3:].strip()
+        if part[:3] in extensions:
+            return *extensions[part[:3]], part[3:].strip()
         if _PREFIX.match(part):
             return "?", _SUBFIELDS[code], part[1:]
     predicate = _SUBFIELDS.get(code, "")
-    return code if predicate and code not in _LETTERS else "?", predicate, part[1:]
+    taken = code.isupper() and any(code == letter for letter, _ in extensions.values())
+    return code if predicate and not taken else "?", predicate, part[1:]
 
 
 class _Layout(NamedTuple):
@@ -62,9 +76,15 @@ class _Layout(NamedTuple):
 
 @lru_cache(maxsize=16384)
 def _layout(
-    tag: str, opening: str, heads: tuple[str, ...], gnd: bool, live: bool, wanted: Wanted | None
+    tables: Mappings,
+    tag: str,
+    opening: str,
+    heads: tuple[str, ...],
+    gnd: bool,
+    live: bool,
+    wanted: Wanted | None,
 ) -> _Layout:
-    role = (_GND_CLASSES.get(tag, _GND_FIELD) if gnd else _MARC21_FIELD) if live else _UNCHECKED
+    role = (_gnd_class(tag) if gnd else _MARC21_FIELD) if live else _UNCHECKED
     asked = wanted and wanted(tag, role)
     lettered = [code_letter(head, gnd) for head in heads]
     codes = "".join(letter for letter, _, _ in lettered)
@@ -90,37 +110,42 @@ def _layout(
 
 
 def field_statements(
-    tag: str, body: str, gnd: bool, live: bool, wanted: Wanted | None
+    tables: Mappings, tag: str, body: str, gnd: bool, live: bool, wanted: Wanted | None
 ) -> tuple[tuple[Statement, ...], object]:
-    """The statements, and the key under which a later field may repeat this one, or None."""
+    """The statements, and the key under which a later field may repeat this one, or None.
+
+    `tables` is a key of the caches here, for which `table_cache` would be too slow.
+    """
     opening = body.partition(SUBFIELD)[0]
     compared = gnd and tag[:1] in "145"
-    if wanted and not compared and "\x1f4" not in body and "\x1f0(DE-588)" not in body:
+    if wanted and not compared and CODE not in body and GND_LINK not in body:
         # Where nothing is derived, empty or asked for, the codes alone tell all.
-        layout = _layout(tag, opening, tuple(_heads(body)), gnd, live, wanted)
+        layout = _layout(tables, tag, opening, tuple(_heads(body)), gnd, live, wanted)
         if not (layout.values or layout.facts or layout.text or _has_empty(body)):
             return layout.fixed, None
     parts = entered_parts(tag, body, gnd)
     heads = tuple([part[:3] if part[0:3:2] == "9:" else part[:1] for part in parts])
-    fixed, values, bare, repeats, text, computed = _layout(tag, opening, heads, gnd, live, wanted)
-    said: list[Statement] = [
+    fixed, values, bare, repeats, text, computed = _layout(
+        tables, tag, opening, heads, gnd, live, wanted
+    )
+    statements: list[Statement] = [
         (predicate, literal(value))
         for place, start, predicate in values
         if (value := parts[place][start:].lstrip())
     ]
     if not bare.isdisjoint(parts):
-        said += [(_EMPTY, f'"{code_letter(part, gnd)[0]}"') for part in parts if part in bare]
+        statements += [(_EMPTY, f'"{code_letter(part, gnd)[0]}"') for part in parts if part in bare]
     if text:
-        said.append((_TEXT, literal(to_text(parts))))
+        statements.append((_TEXT, literal(to_text(parts))))
     for fact in computed:
-        said += fact(tag, body, parts)
-    statements = fixed + tuple(dict.fromkeys(said) if repeats else said)
+        statements += fact(tag, body, parts)
+    whole = fixed + tuple(dict.fromkeys(statements) if repeats else statements)
     if not compared:
-        return statements, None
+        return whole, None
     if tag[0] == "5":
-        return statements, first_value(body, "9X:").strip() or None
+        return whole, first_value(body, "9X:").strip() or None
     # Systems differ in where they put codes and remarks. In X00, the indicator tells
     # a personal name from a surname, as two subfields do in Aleph and PICA.
-    if "\x1f9" in body or "\x1f4" in body or "\x1f5" in body:
+    if _has_digit_code(body):
         parts = sorted(parts, key=lambda part: part if part[:1].isdigit() else "")
-    return statements, (opening[:1] if tag[1:] == "00" else "", *parts)
+    return whole, (opening[:1] if tag[1:] == "00" else "", *parts)

@@ -7,22 +7,18 @@ from itertools import chain
 from typing import Literal
 from urllib.parse import quote
 
+from gnd2rdf.gnd_numbers import GND_PREFIX, is_well_formed, link_target, number_in_uri
 from gnd2rdf.mapping.derived_subfields import entered_parts
 from gnd2rdf.mapping.normalise import Current
-from gnd2rdf.mapping.numbers import is_well_formed, link_target, number_in_uri
-from gnd2rdf.record import Field, all_values, first_value, is_control
-from gnd2rdf.tables import table
+from gnd2rdf.record import SUBFIELD, Field, all_values, first_value, has_subfield, is_control
+from gnd2rdf.tables import Row, table, table_cache
 from gnd2rdf.terms import GND
 
 Status = Literal["live", "flagged", "merged", "deleted"]
 
-RECORD_TYPES = {row["type"]: row for row in table("record-types")}
-_TYPE_OF_HEADING = {
-    heading: row["type"]
-    for row in reversed(table("record-types"))
-    for heading in row["headings"].split()
-}
-_TYPE_OF_CODE = {row["code"]: row["record_types"][0] for row in table("entity-codes")}
+TITLE = SUBFIELD + "t"
+_CREATORS = ("00", "10", "11")
+_OWN_NUMBER = "a" + GND_PREFIX
 _HEADINGS = frozenset(map(str, range(100, 200)))
 
 
@@ -52,15 +48,21 @@ class Identity:
     """Field 005; of two revisions, the newer has the greater text."""
 
 
+@table_cache()
+def record_types() -> dict[str, Row]:
+    return {row["type"]: row for row in table("record-types")}
+
+
 def type_of_name(tag: str, body: str) -> str:
     """The record type of the entity that a 1XX, 4XX, 5XX or 7XX names."""
-    return "u" if "\x1ft" in body and tag[1:] in ("00", "10", "11") else type_of_tag(tag)
+    return "u" if tag[1:] in _CREATORS and TITLE in body else type_of_tag(tag)
 
 
-@lru_cache(maxsize=256)
+@table_cache()
 def type_of_tag(tag: str) -> str:
     # MARC 21 has more kinds of term than the GND: genres, periods, subdivisions.
-    return _TYPE_OF_HEADING.get("1" + tag[1:], "s")
+    rows = (row for row in table("record-types") if "1" + tag[1:] in row["headings"].split())
+    return next((row["type"] for row in rows), "s")
 
 
 def identify(current: Current, leader: str, base_iri: str) -> Identity:
@@ -70,8 +72,8 @@ def identify(current: Current, leader: str, base_iri: str) -> Identity:
     heading = min(map(tags.index, headings)) if headings else None
     stated = None
     for index in range(tags.index("035"), len(tags)) if "035" in first else ():
-        if "\x1fa(DE-588)" in fields[index][1] and tags[index] == "035":
-            stated = index, first_value(fields[index][1], "a(DE-588)").strip().upper()
+        if tags[index] == "035" and has_subfield(fields[index][1], _OWN_NUMBER):
+            stated = index, first_value(fields[index][1], _OWN_NUMBER).strip().upper()
             break
     if stated is None and "024" in first and gnd:
         stated = _number_in_024(fields)
@@ -84,11 +86,12 @@ def identify(current: Current, leader: str, base_iri: str) -> Identity:
             codes += found_codes
 
     family = "pif" in codes
-    if record_type not in RECORD_TYPES or record_type == "family":
+    if record_type not in record_types() or record_type == "family":
         if heading is not None:
             record_type = type_of_name(*fields[heading])
         else:
-            by_code = (_TYPE_OF_CODE[code] for code in codes if code in _TYPE_OF_CODE)
+            types = {row["code"]: row["record_types"][0] for row in table("entity-codes")}
+            by_code = (types[code] for code in codes if code in types)
             by_variant = (type_of_name(*field) for field in fields if "400" <= field[0] <= "499")
             record_type = next(chain(by_code, by_variant), "")
     if record_type == "p" and not codes and heading is not None:
@@ -152,7 +155,7 @@ def _status(state: str, change: str | None, has_heading: bool, gnd: bool) -> Sta
     if state == "d":
         return "deleted"
     if state == "x" or (change is not None and not has_heading):
-        if change is not None and "\x1f0" in change:
+        if change is not None and has_subfield(change, "0"):
             return "merged"
         return "deleted"
     return "live" if change is None else "flagged"

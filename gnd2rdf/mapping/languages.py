@@ -1,55 +1,59 @@
 """BCP 47 language tags from `$9 L:` and `$9 U:`."""
 
-from functools import cache, lru_cache
+import re
+from contextlib import suppress
 
-from gnd2rdf.mapping.codes import code_list
+from gnd2rdf.mapping.code_lists import code_list
 from gnd2rdf.mapping.scripts import script_codes
-from gnd2rdf.record import first_value
-from gnd2rdf.tables import table
-
-_IMPLIED = {row["code"]: row["language"] for row in table("scripts") if row["language"]}
+from gnd2rdf.record import first_value, has_subfield
+from gnd2rdf.tables import table, table_cache
 
 
 def language_suffix(body: str) -> str:
     """What follows the field's name literal: "@ru", or nothing. No name is German by default."""
-    if "\x1f9L:" not in body and "\x1f9U:" not in body:
+    if not (has_subfield(body, "9L:") or has_subfield(body, "9U:")):
         return ""
     return _suffix(first_value(body, "9L:"), first_value(body, "9U:"))
 
 
-@cache
-def bibliographic_codes() -> dict[str, str]:
-    """The ISO 639-2/B code for each two-letter and each terminology code."""
-    from langcodes.data_dicts import LANGUAGE_ALPHA3, LANGUAGE_ALPHA3_BIBLIOGRAPHIC
+@table_cache(4096)
+def bibliographic_code(language: str) -> str:
+    """The listed ISO 639-2/B code for a two-letter or terminology code too; or ""."""
+    from langcodes import Language
 
     known = code_list("language")
-    codes = {}
-    for short, terminology in LANGUAGE_ALPHA3.items():
-        bibliographic = LANGUAGE_ALPHA3_BIBLIOGRAPHIC.get(short, terminology)
-        if (
-            len(short) == 2
-            and bibliographic in known
-            and short not in ("in", "iw", "ji", "jw", "mo")
-        ):
-            codes[short] = codes[terminology] = bibliographic
-    return codes
+    if language not in known and re.fullmatch("[a-z]{2,3}", language):
+        with suppress(LookupError):
+            tag = Language.get(language, normalize=len(language) == 3)
+            if len(language) == 2 or tag.to_alpha3() == language:
+                language = tag.to_alpha3("B")
+    return language if language in known else ""
 
 
-@lru_cache(maxsize=4096)
+def _subtag(code: str) -> str:
+    from langcodes import standardize_tag
+
+    if bibliographic_code(subtag := standardize_tag(code)) == code:
+        return subtag
+    # langcodes would make Filipino of Tagalog, and Serbian of Montenegrin.
+    import pycountry
+
+    return getattr(pycountry.languages.get(alpha_3=code), "alpha_2", code)
+
+
+@table_cache(4096)
 def _suffix(language: str, script: str) -> str:
-    from langcodes.data_dicts import DEFAULT_SCRIPTS
+    from langcodes import Language
 
     language, script = language.strip().lower(), script.strip().title()
     if len(language) == 4 and not script:  # K10plus has "L:hans"
         script = language.title()
-    codes = bibliographic_codes()
-    language = codes.get(language, language)
-    if script not in script_codes():
-        script = ""
-    if language in code_list("language"):
-        tag = next((key for key in codes if len(key) == 2 and codes[key] == language), language)
+    script = script if script and script in script_codes() else ""
+    if code := bibliographic_code(language):
+        language = _subtag(code)
     elif script:
-        tag = _IMPLIED.get(script, "und")
+        implied = (row["language"] for row in table("scripts") if row["code"] == script)
+        language = next(implied, "") or "und"
     else:
         return ""
-    return f"@{tag}" if script in ("", DEFAULT_SCRIPTS.get(tag)) else f"@{tag}-{script}"
+    return f"@{Language.make(language, script=script or None).simplify_script()}"

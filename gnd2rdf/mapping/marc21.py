@@ -1,45 +1,46 @@
 """Names and relations of plain MARC 21 records."""
 
+from gnd2rdf.gnd_numbers import link_target
 from gnd2rdf.mapping.concordances import first_url
 from gnd2rdf.mapping.identity import type_of_name
-from gnd2rdf.mapping.name_fields import PREFERRED, VARIANT
-from gnd2rdf.mapping.names import plain_name
-from gnd2rdf.mapping.numbers import link_target
-from gnd2rdf.mapping.relations import properties
+from gnd2rdf.mapping.name_fields import name_properties
+from gnd2rdf.mapping.name_text import plain_name
+from gnd2rdf.mapping.relations import by_name, properties
+from gnd2rdf.mapping.route import Route
 from gnd2rdf.record import first_value
-from gnd2rdf.tables import table
-from gnd2rdf.terms import Blank, Statements, gndo, literal
-
-_CODES = {
-    (row["w"], tag): row["code"] for row in table("marc21-relations") for tag in row["tags"].split()
-}
+from gnd2rdf.tables import table, table_cache
+from gnd2rdf.terms import Statements, literal, term
 
 
-def preferred_name(kind: str, tag: str, body: str) -> Statements:
-    name = plain_name(tag, body)
-    return ((PREFERRED[kind], literal(name)),) if name else ()
+def preferred_name(route: Route, body: str) -> Statements:
+    name = plain_name(route.tag, body)
+    return ((name_properties(route.kind)[0], literal(name)),) if name else ()
 
 
-def variant_name(kind: str, tag: str, body: str) -> Statements:
-    name = plain_name(tag, body)
-    return ((VARIANT[kind], literal(name)),) if name and kind else ()
+def variant_name(route: Route, body: str) -> Statements:
+    name = plain_name(route.tag, body)
+    return ((name_properties(route.kind)[1], literal(name)),) if name and route.kind else ()
 
 
-def other_script(kind: str, tag: str, body: str) -> Statements:
+def other_script(route: Route, body: str) -> Statements:
     """880, where it renders a heading or a variant."""
     linked = first_value(body, "6")[:3]
-    return variant_name(kind, linked, body) if linked[:1] in ("1", "4") else ()
+    return variant_name(route._replace(tag=linked), body) if linked[:1] in ("1", "4") else ()
 
 
-def relation(kind: str, tag: str, body: str) -> Statements:
-    named, name = type_of_name(tag, body), plain_name(tag, body)
-    control = first_value(body, "w")[:1]
-    if control == "h":
-        predicate = gndo("narrowerTermGeneral")
-    else:
-        code = _CODES.get((control, tag), "vbal")
-        predicate, _ = properties(code, "530" if named == "u" else tag, kind)
+@table_cache()
+def _property(control: str, tag: str, named: str, kind: str) -> str:
+    rows = (row for row in table("marc21-relations") if row["w"] == control and tag in row["tags"])
+    row = next(rows, {"code": "vbal", "property": ""})
+    if row["property"]:
+        return term(row["property"])
+    return properties(row["code"], "530" if named == "u" else tag, kind)[0]
+
+
+def relation(route: Route, body: str) -> Statements:
+    named, name = type_of_name(route.tag, body), plain_name(route.tag, body)
+    predicate = _property(first_value(body, "w")[:1], route.tag, named, route.kind)
     # A bare number in $0 is some other file's.
     link = link_target(body) if "DE-588" in body or "d-nb.info" in body else first_url(body, "01")
-    target = link or (name and Blank([(PREFERRED[named], literal(name))]))
+    target = link or (name and by_name(named, name))
     return ((predicate, target),) if target else ()

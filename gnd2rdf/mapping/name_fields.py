@@ -1,76 +1,81 @@
 """1XX, 4XX and original-script 7XX: preferred and variant names."""
 
-import re
-
-from gnd2rdf.mapping.identity import RECORD_TYPES
+from gnd2rdf.mapping.derived_subfields import CODE
+from gnd2rdf.mapping.identity import record_types
 from gnd2rdf.mapping.languages import language_suffix
-from gnd2rdf.mapping.names import FORENAME, SURNAME, name_of, person_parts
+from gnd2rdf.mapping.name_text import name_of, person_parts
+from gnd2rdf.mapping.route import Route
 from gnd2rdf.mapping.scripts import main_script
-from gnd2rdf.record import all_values
-from gnd2rdf.tables import table
-from gnd2rdf.terms import TYPE, Blank, Statement, Statements, gndo, literal
+from gnd2rdf.record import SUBFIELD, all_values, has_subfield
+from gnd2rdf.tables import table, table_cache
+from gnd2rdf.terms import TYPE, Blank, Statement, Statements, gndo, literal, term
 
-PREFERRED = {kind: gndo(row["preferred"]) for kind, row in RECORD_TYPES.items()}
-VARIANT = {kind: gndo(row["variant"]) for kind, row in RECORD_TYPES.items()}
-_ABBREVIATED = {k: gndo(row["abbreviated"] or row["variant"]) for k, row in RECORD_TYPES.items()}
-_SPECIFIC = {
-    (row["code"], row["tags"]): row["property"] for row in table("variant-codes") if row["property"]
-}
 _PREFERRED_ENTITY = gndo("preferredNameEntityForThePerson")
 _VARIANT_ENTITY = gndo("variantNameEntityForThePerson")
 _ORIGINAL_SCRIPT = gndo("originalScriptNameOfThePerson")
+_EXTENDED = SUBFIELD + "9"
 _PERSONS = ("p", "n")
 
 
-# Most of the GND's names are "Surname, Forename" and perhaps dates, and take a short cut.
-_WORDS = r'[^\s"\\\x98\x9c,]+(?: [^\s"\\\x98\x9c,]+)*+'
-_inverted = re.compile(rf"1 \x1fa(({_WORDS}), ({_WORDS}))(?:\x1fd[^\x1f]*)?").fullmatch
+@table_cache()
+def name_properties(kind: str) -> tuple[str, str, str]:
+    """Those for the preferred, a variant and an abbreviated name."""
+    row = record_types()[kind]
+    return term(row["preferred"]), term(row["variant"]), term(row["abbreviated"] or row["variant"])
 
 
-def _inverted_name(match: re.Match[str], as_text: str, as_entity: str) -> Statements:
-    name, surname, forename = match.groups()
-    parts = (FORENAME, f'"{forename}"'), (SURNAME, f'"{surname}"')
-    return (as_text, f'"{name}"'), (as_entity, Blank(parts))
+@table_cache()
+def _specific(code: str, tag: str, kind: str) -> list[tuple[str, str]]:
+    """What a code gives besides: each a property, and a name entity's class or ""."""
+    return [
+        (term(row["property"]), row["class"] and term(row["class"]))
+        for row in table("variant-codes")
+        if row["code"] == code
+        and row["property"]
+        and (tag in row["tags"] or (kind == "u" and "430" in row["tags"]))
+        and (not row["record_types"] or kind in row["record_types"].split())
+        and (kind == "u" or row["tags"] != "430")
+    ]
 
 
-def preferred_name(kind: str, tag: str, body: str) -> Statements:
-    if tag == "100" and kind in _PERSONS and (match := _inverted(body)):
-        return _inverted_name(match, PREFERRED[kind], _PREFERRED_ENTITY)
+def preferred_name(route: Route, body: str) -> Statements:
+    kind, tag = route.kind, route.tag
     name = name_of(tag, body, kind)
     if not name:
         return ()
-    statement = PREFERRED[kind], literal(name) + language_suffix(body)
+    statement = name_properties(kind)[0], literal(name) + language_suffix(body)
     if kind in _PERSONS and tag == "100":
         return statement, (_PREFERRED_ENTITY, Blank(person_parts(body)))
     return (statement,)
 
 
-def variant_name(kind: str, tag: str, body: str) -> Statements:
-    if tag == "400" and kind in _PERSONS and (match := _inverted(body)):
-        return _inverted_name(match, VARIANT[kind], _VARIANT_ENTITY)
+def variant_name(route: Route, body: str) -> Statements:
+    kind, tag = route.kind, route.tag
     name = name_of(tag, body, kind)
     if not name or not kind:
         return ()
-    value = literal(name) + language_suffix(body) if "\x1f9" in body else literal(name)
-    codes = [code.strip() for code in all_values(body, "4")] if "\x1f4" in body else ()
-    statements: list[Statement] = [((_ABBREVIATED if "abku" in codes else VARIANT)[kind], value)]
-    if kind in _PERSONS and tag == "400":
-        parts = person_parts(body)
+    value = literal(name) + language_suffix(body) if _EXTENDED in body else literal(name)
+    codes = [code.strip() for code in all_values(body, "4")] if CODE in body else ()
+    _, variant, abbreviated = name_properties(kind)
+    statements: list[Statement] = [(abbreviated if "abku" in codes else variant, value)]
+    parts = person_parts(body) if kind in _PERSONS and tag == "400" else None
+    if parts is not None:
         statements.append((_VARIANT_ENTITY, Blank(parts)))
-        for code in codes:
-            if specific := _SPECIFIC.get((code, "400")):
-                name_class = gndo(specific[0].upper() + specific[1:])
-                statements.append((gndo(specific), Blank([*parts, (TYPE, name_class)])))
-    elif kind == "u":
-        statements += [(gndo(_SPECIFIC[c, "430"]), value) for c in codes if (c, "430") in _SPECIFIC]
+    for code in codes:
+        for predicate, name_class in _specific(code, tag, kind):
+            if not name_class:
+                statements.append((predicate, value))
+            elif parts is not None:
+                statements.append((predicate, Blank([*parts, (TYPE, name_class)])))
     return statements
 
 
-def original_name(kind: str, tag: str, body: str) -> Statements:
+def original_name(route: Route, body: str) -> Statements:
     """A 7XX is a name of the entity if it gives the original script or language."""
-    marked = "\x1f9U:" in body or "\x1f9v:Original" in body
+    kind, tag = route.kind, route.tag
+    marked = has_subfield(body, "9U:") or has_subfield(body, "9v:Original")
     name = name_of(tag, body, kind) if marked or not body.isascii() else ""
     if not (name and kind and (marked or main_script(name) != "Latn")):
         return ()
     value = literal(name) + language_suffix(body)
-    return ((_ORIGINAL_SCRIPT if kind in _PERSONS else VARIANT[kind], value),)
+    return ((_ORIGINAL_SCRIPT if kind in _PERSONS else name_properties(kind)[1], value),)

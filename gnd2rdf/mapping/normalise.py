@@ -1,14 +1,13 @@
 """Bring a record into one form: NFC, one kind of non-sorting mark, and current GND MARC."""
 
 import re
-from functools import lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 from unicodedata import normalize
 from zlib import crc32
 
-from gnd2rdf.mapping.codes import code_list
-from gnd2rdf.mapping.numbers import number_in_uri
+from gnd2rdf.gnd_numbers import GND_PREFIX, number_in_uri
+from gnd2rdf.mapping.code_lists import code_list
 from gnd2rdf.record import (
     NONSORT_END,
     NONSORT_START,
@@ -17,24 +16,24 @@ from gnd2rdf.record import (
     Record,
     all_values,
     first_value,
+    has_subfield,
     join_body,
     subfields,
 )
+from gnd2rdf.tables import table, table_cache
 
 _TAG, _BODY = itemgetter(0), itemgetter(1)
-_RENAMED = {"679": "677", "692": "672"}
-_OLD_OR_FOLDED = frozenset([*_RENAMED, "042", "075", "079", "382", "880"])
 _DDC = ("083", "089")
-_PRINTABLE = bytes(range(32, 256)) + b"\t\n\x1f"
+_PRINTABLE = bytes(range(32, 256)) + f"\t\n{SUBFIELD}".encode()
 # No RDF/XML can hold these, so every format shows them as Unicode's control pictures.
 _PICTURES = {code: 0x2400 + code for code in range(30) if code not in (9, 10)} | {
     0x1E: 0x241E,
     **dict.fromkeys([0xFFFE, 0xFFFF, *range(0xD800, 0xE000)], 0xFFFD),
 }
 _NO_CHARACTER = re.compile("[\ud800-\udfff\ufffe\uffff]")
-_OLD_PREFIX = re.compile("\x1f9[45gnps]:")
-_PREFIXED = re.compile("\x1f9[A-Za-z45]:")
-_COMPOSED_CODE = re.compile("\x1f[^\x00-\x7f]")
+_OLD_PREFIX = re.compile(SUBFIELD + "9[45gnps]:")
+_PREFIXED = re.compile(SUBFIELD + "9[A-Za-z45]:")
+_COMPOSED_CODE = re.compile(SUBFIELD + "[^\x00-\x7f]")
 _BRACKETS = re.compile("<<|>>|[<>]")
 _LINKAGE = re.compile(r"([1457])(\d\d)-\d+(?:/([A-Z][a-z]{3}))?")
 
@@ -76,7 +75,9 @@ def _compose_values(body: str) -> str:
 
 
 def _mark_nonsorting(tag: str, body: str) -> str:
-    if ("<<" not in body and ">>" not in body) or (tag[:1] in "069" and tag not in ("672", "692")):
+    if ("<<" not in body and ">>" not in body) or (
+        tag[:1] in "069" and _renamed().get(tag, tag) != "672"
+    ):
         return body
     parts = [(code, value if code == "9" else _marks(value)) for code, value in subfields(body)]
     return join_body(body.partition(SUBFIELD)[0], parts)
@@ -99,28 +100,33 @@ def _marks(value: str) -> str:
 
 
 def _is_gnd(fields: list[Field], text: str) -> bool:
-    if "\x1f2gndgen" in text or _PREFIXED.search(text):
+    if has_subfield(text, "2gndgen") or _PREFIXED.search(text):
         return True
     codes = code_list("relation")
     # Other files cite GND numbers in 024 too.
     from_dnb = ("003", "DE-101") in fields or ("003", "DE-588") in fields
     return any(
-        (tag == "035" and "\x1fa(DE-588)" in body)
+        (tag == "035" and has_subfield(body, "a" + GND_PREFIX))
         or (tag == "024" and from_dnb and number_in_uri(first_value(body, "a")))
         or (tag[:1] in "45" and not codes.isdisjoint(all_values(body, "4")))
         for tag, body in fields
     )
 
 
+@table_cache()
+def _renamed() -> dict[str, str]:
+    return {row["formerly"]: row["tag"] for row in table("gnd-fields") if row["formerly"]}
+
+
 def _modernise(fields: list[Field], tags: list[str], text: str) -> list[int]:
-    present = _OLD_OR_FOLDED.intersection(tags)
-    if "679" in present or "692" in present:
-        fields[:] = [(_RENAMED[f[0]], f[1]) if f[0] in _RENAMED else f for f in fields]
+    present, renamed = set(tags), _renamed()
+    if old := not present.isdisjoint(renamed):
+        fields[:] = [(renamed.get(tag, tag), body) for tag, body in fields]
     if "382" in present or _OLD_PREFIX.search(text):
-        fields[:] = [_drop_prefixes(*f) if "\x1f9" in f[1] else f for f in fields]
+        fields[:] = [_drop_prefixes(*f) if has_subfield(f[1], "9") else f for f in fields]
     if "880" in present:
-        fields[:] = [_unfold_script(*f) if "\x1f6" in f[1] else f for f in fields]
-    if not present.isdisjoint(("679", "692", "880")):
+        fields[:] = [_unfold_script(*f) if has_subfield(f[1], "6") else f for f in fields]
+    if old or "880" in present:
         tags[:] = map(_TAG, fields)
     if "079" not in present:
         return []
@@ -141,7 +147,7 @@ def _states(code: str, fields: list[Field]) -> bool:
 
 def _drop_prefixes(tag: str, body: str) -> Field:
     for code in "45npsv" if tag == "382" else "45" if tag in _DDC else "45g":
-        body = body.replace(f"\x1f9{code}:", SUBFIELD + code)
+        body = body.replace(f"{SUBFIELD}9{code}:", SUBFIELD + code)
     return tag, body
 
 
@@ -150,15 +156,15 @@ def _unfold_script(tag: str, body: str) -> Field:
     linkage = first_value(body, "6")
     link = _LINKAGE.match(linkage) if tag == "880" else None
     if link or linkage.startswith("880-"):
-        body = body.replace("\x1f6" + linkage, "", 1)
+        body = body.replace(f"{SUBFIELD}6{linkage}", "", 1)
     if not link:
         return tag, body
-    if link[3] and link[3] != "Latn" and "\x1f9U:" not in body:
-        body += "\x1f9U:" + link[3]
+    if link[3] and link[3] != "Latn" and not has_subfield(body, "9U:"):
+        body += f"{SUBFIELD}9U:{link[3]}"
     return link[1].replace("1", "7") + link[2], body
 
 
-@lru_cache(maxsize=2048)
+@table_cache(2048)
 def _unfold_079(body: str) -> tuple[Field, tuple[tuple[str, Field], ...]]:
     """What stays in 079; and its type, level and entity codes, each with its own field."""
     kept, moved = [], []
@@ -166,10 +172,10 @@ def _unfold_079(body: str) -> tuple[Field, tuple[tuple[str, Field], ...]]:
         value = text.strip()
         if code in ("b", "v") and value:
             source = "gndgen" if code == "b" else "gndspec"
-            moved.append((value, ("075", f"  \x1fb{value}\x1f2{source}")))
+            moved.append((value, ("075", join_body("  ", [("b", value), ("2", source)]))))
         # K10plus keeps a letter in $c that is no level.
         elif code == "c" and (value.isdigit() or value in code_list("level")):
-            moved.append((value, ("042", f"  \x1fagnd{value}")))
+            moved.append((value, ("042", join_body("  ", [("a", "gnd" + value)]))))
         else:
             kept.append((code, text))
     return ("079", join_body(body.partition(SUBFIELD)[0], kept)), tuple(moved)

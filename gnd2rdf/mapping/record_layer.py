@@ -7,35 +7,20 @@ from typing import NamedTuple
 
 from gnd2rdf.mapping import facts
 from gnd2rdf.mapping.field_node import Wanted, field_statements
-from gnd2rdf.mapping.identity import RECORD_TYPES, Identity
+from gnd2rdf.mapping.field_table import RECURRING
+from gnd2rdf.mapping.identity import Identity
 from gnd2rdf.record import SUBFIELD, Field, all_values
+from gnd2rdf.tables import in_effect
 from gnd2rdf.terms import TYPE, Node, Statement, Statements, g2r, literal, term
 
-RECORD_CLASSES = {
-    code: g2r(f"Gnd{row['name'].split()[-1].title()}Record") for code, row in RECORD_TYPES.items()
-}
+_NAMES = {"p": "Person", "n": "Name", "b": "Body", "f": "Conference", "g": "Place", "s": "Subject"}
+RECORD_CLASSES = {code: g2r(f"Gnd{name}Record") for code, name in (_NAMES | {"u": "Work"}).items()}
 _PROPERTY, _VALUE = g2r("property"), g2r("value")
 _SAME_SUBFIELDS, _SAME_RELEVANCE = g2r("sameSubfieldsAs"), g2r("sameDisplayRelevanceAs")
 _ID, _DESCRIBES, _LEADER, _SUBSET, _KIND_OF_RECORD, _AFTER_FIRST_WORD = map(
     g2r, ("id", "describes", "leader", "subset", "kindOfRecord", "keyAfterFirstWord")
 )
-# Codes, occupations, places and sources recur word for word in record after record.
-_RECURRING = {
-    "040",
-    "042",
-    "043",
-    "065",
-    "075",
-    "079",
-    "375",
-    "377",
-    "548",
-    "550",
-    "551",
-    "667",
-    "670",
-}
-_Describe = Callable[[str, str, bool, bool, Wanted | None], tuple[tuple[Statement, ...], object]]
+_Describe = Callable[..., tuple[tuple[Statement, ...], object]]
 _remembered = lru_cache(maxsize=16384)(field_statements)
 
 
@@ -57,7 +42,7 @@ def record_layer(
 
     `by_field` joins the fields to the entity layer. `wanted` lets statements be left out.
     """
-    gnd, live = identity.gnd, identity.status == "live"
+    gnd, live, tables = identity.gnd, identity.status == "live", in_effect()
     numbered, number = identity.stated_number or (None, "")
     statements = list(_type_facts(gnd, identity.status, identity.type, identity.codes))
     statements += _record_facts(identity, fields, leader)
@@ -71,17 +56,17 @@ def record_layer(
             continue
         count = counts[segment] = counts.get(segment, 0) + 1
         iri = f"<{stem}/{segment}/{count}>"
-        said, key = describe(tag, body, gnd, live, wanted)
+        of_field, key = describe(tables, tag, body, gnd, live, wanted)
         if key is not None and (first := earlier.setdefault(key, iri)) is not iri:
-            said += ((_SAME_RELEVANCE if tag[0] == "5" else _SAME_SUBFIELDS, first),)
+            of_field += ((_SAME_RELEVANCE if tag[0] == "5" else _SAME_SUBFIELDS, first),)
         if index == numbered:
-            said += facts.number_facts(number)
+            of_field += facts.number_facts(number)
         elif tag == "079":
             statements += [each for each in _subsets(body) if each not in statements]
         if by_field and by_field[index]:
-            said += _joined(by_field[index])
+            of_field += _joined(by_field[index])
         statements.append((predicate, iri))
-        nodes[index] = Node(iri, said)
+        nodes[index] = Node(iri, of_field)
     return RecordLayer(Node(f"<{identity.entity}/about>", statements), nodes)
 
 
@@ -89,7 +74,7 @@ def record_layer(
 def _by_tag(tag: str) -> tuple[str, str, _Describe]:
     """Local tags may hold anything; their terms must still be IRIs and XML names."""
     name = re.sub("[^A-Za-z0-9]", lambda match: f"_{ord(match[0]):x}_", tag) or "_"
-    recurs = tag in _RECURRING or not tag.isdigit()
+    recurs = tag in RECURRING or not tag.isdigit()
     return term("tag:" + name), name, _remembered if recurs else field_statements
 
 

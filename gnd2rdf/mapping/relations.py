@@ -1,37 +1,37 @@
 """5XX other than dates, and the other fields that link to a GND entity."""
 
 import re
-from functools import lru_cache
 
+from gnd2rdf.gnd_numbers import link_target
 from gnd2rdf.mapping.dates import split_span
 from gnd2rdf.mapping.identity import type_of_name
-from gnd2rdf.mapping.name_fields import PREFERRED
-from gnd2rdf.mapping.names import name_of, person_parts, unmarked
-from gnd2rdf.mapping.numbers import link_target
-from gnd2rdf.record import all_values, first_value
-from gnd2rdf.tables import table
+from gnd2rdf.mapping.name_fields import name_properties
+from gnd2rdf.mapping.name_text import name_of, person_parts, unmarked
+from gnd2rdf.mapping.route import Route
+from gnd2rdf.record import SUBFIELD, all_values, first_value
+from gnd2rdf.tables import table, table_cache
 from gnd2rdf.terms import TYPE, Blank, Statement, Statements, gndo, literal, term
 
 PROFESSION = gndo("professionOrOccupation")
-_KINSHIP = {
-    remark: term("agrelon:" + row["property"])
-    for row in table("kinship")
-    for remark in row["remarks"].split()
-}
-_LINKED_TERMS = {row["tag"]: gndo(row["property"]) for row in table("linked-terms")}
 _FAMILIAL = gndo("familialRelationship")
 _HAS_RELATION = gndo("hasRelation")
 _RELATIONSHIP = TYPE, gndo("Relationship")
 _ROLE = gndo("functionOrRoleAsLiteral")
 _PERIOD = gndo("beginningOfPeriod"), gndo("endOfPeriod")
-_codes = re.compile(r"\x1f4(?!http) *([^\x1f ]*)").findall
+_codes = re.compile(f"{SUBFIELD}4(?!http) *([^{SUBFIELD} ]*)").findall
 _COUNTS = {
     "n": gndo("numberOfPerformersOfTheSameMedium"),
     "e": gndo("numberOfEnsemblesOfTheSameType"),
 }
 
 
-@lru_cache(maxsize=4096)
+@table_cache()
+def _kinship() -> dict[str, str]:
+    rows = table("kinship")
+    return {remark: term(row["property"]) for row in rows for remark in row["remarks"].split()}
+
+
+@table_cache(4096)
 def properties(code: str, tag: str, kind: str, family: bool = False) -> tuple[str, str]:
     """The property for a link, and the one for a bare name if there is one."""
     record_type = "p" if kind == "family" else kind
@@ -45,10 +45,11 @@ def properties(code: str, tag: str, kind: str, family: bool = False) -> tuple[st
         )
     row = next((row for row in in_field if record_type in row["record_types"]), in_field[0])
     name = row["family"] if family and row["family"] else row["property"]
-    return gndo(name), row["unlinked"] and gndo(row["unlinked"])
+    return term(name), row["unlinked"] and term(row["unlinked"])
 
 
-def relation(kind: str, tag: str, body: str) -> Statements:
+def relation(route: Route, body: str) -> Statements:
+    kind, tag = route.kind, route.tag
     named = type_of_name(tag, body)
     codes = _codes(body)
     link = link_target(body)
@@ -71,19 +72,24 @@ def relation(kind: str, tag: str, body: str) -> Statements:
 def _unlinked(named: str, family: bool, name: str, body: str) -> Blank:
     if named == "p" and not family:
         return Blank(person_parts(body))
-    return Blank([(PREFERRED["family" if family else named], literal(name))])
+    return by_name("family" if family else named, name)
+
+
+def by_name(kind: str, name: str) -> Blank:
+    """An entity that has no link."""
+    return Blank([(name_properties(kind)[0], literal(name))])
 
 
 def _qualified(predicate: str, target: str | Blank, body: str) -> Statements:
     """A relation between persons once more, with its remark and period, in DNB's pattern."""
     remarks = list(filter(None, map(str.strip, all_values(body, "9v:"))))
-    period = first_value(body, "9Z:").strip() if "\x1f9Z:" in body else ""
-    kin = _KINSHIP.get(remarks[0]) if remarks and predicate == _FAMILIAL else None
+    period = first_value(body, "9Z:").strip()
+    kin = _kinship().get(remarks[0]) if remarks and predicate == _FAMILIAL else None
     linked = isinstance(target, str)
     if not (linked or remarks or period):
         return ()
     details: list[Statement] = [(kin or predicate, target)] if linked or period else []
-    # A kinship word is said by its property, except to a blank node, which few queries follow.
+    # A kinship word is given by its property, except to a blank node, which few queries follow.
     details += [(_ROLE, literal(text)) for text in remarks[bool(kin and (linked or not period)) :]]
     if period:
         ends = split_span(period) or (period, period)
@@ -94,17 +100,16 @@ def _qualified(predicate: str, target: str | Blank, body: str) -> Statements:
     return ((kin, target), qualified) if kin and linked else (qualified,)
 
 
-def linked_term(kind: str, tag: str, body: str) -> Statements:
-    """260, 372 and 380."""
-    name = unmarked(first_value(body, "a").strip())
-    target = link_target(body) or (name and Blank([(PREFERRED["s"], literal(name))]))
-    return ((_LINKED_TERMS[tag], target),) if target else ()
+def linked_term(route: Route, body: str) -> Statements:
+    name = unmarked(first_value(body, route.subfield).strip())
+    target = link_target(body) or (name and by_name("s", name))
+    return ((route.predicate, target),) if target else ()
 
 
-def medium(kind: str, tag: str, body: str) -> Statements:
+def medium(route: Route, body: str) -> Statements:
     """382: the medium as link and as text, and once more where it is counted."""
-    link, name = link_target(body), first_value(body, "a").strip()
-    statements: list[Statement] = [(_LINKED_TERMS[tag], link)] if link else []
+    link, name = link_target(body), first_value(body, route.subfield).strip()
+    statements: list[Statement] = [(route.predicate, link)] if link else []
     if name:
         statements.append((gndo("mediumOfPerformanceAsLiteral"), literal(name)))
     counts = [
@@ -114,5 +119,5 @@ def medium(kind: str, tag: str, body: str) -> Statements:
     ]
     if counts and statements:
         value = term("rdf:value"), statements[0][1]
-        statements.append((_LINKED_TERMS[tag], Blank([value, *counts])))
+        statements.append((route.predicate, Blank([value, *counts])))
     return statements

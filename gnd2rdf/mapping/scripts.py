@@ -5,14 +5,18 @@ from collections import Counter
 from functools import cache
 from typing import TYPE_CHECKING
 
-from gnd2rdf.tables import table
+from gnd2rdf.tables import table, table_cache
 
 if TYPE_CHECKING:
     import regex
 
 # Latin letters, their marks and punctuation: most names need no Unicode tables.
 beyond_latin = re.compile("[^\x00-\u036f\u1e00-\u1eff\u2000-\u206f]").search
-_COVERS = {row["code"]: row["covers"].split() for row in table("scripts")}
+
+
+@table_cache()
+def _covers() -> dict[str, set[str]]:
+    return {row["code"]: set(row["covers"].split()) for row in table("scripts") if row["covers"]}
 
 
 @cache
@@ -22,13 +26,13 @@ def script_codes() -> frozenset[str]:
     return frozenset(script.alpha_4 for script in pycountry.scripts)
 
 
-@cache
+@table_cache()
 def _letter_patterns() -> "list[tuple[str, regex.Pattern[str]]]":
     import regex
 
     patterns = []
     # Codes with Z stand for no script of their own: common, inherited, unknown.
-    for code in sorted(script_codes() - _COVERS.keys()):
+    for code in sorted(script_codes() - _covers().keys()):
         if code[0] != "Z":
             try:
                 patterns.append((code, regex.compile(rf"\p{{Script={code}}}")))
@@ -37,7 +41,7 @@ def _letter_patterns() -> "list[tuple[str, regex.Pattern[str]]]":
     return patterns
 
 
-@cache
+@table_cache(65536)
 def _script_of(letter: str) -> str | None:
     if letter < "\u02b0":
         return "Latn"
@@ -61,4 +65,4 @@ def main_script(text: str) -> str:
 
 def fitting_codes(scripts: list[str]) -> list[str]:
     """The codes that stand for at least one of these scripts."""
-    return scripts + [code for code, covers in _COVERS.items() if set(covers) & set(scripts)]
+    return scripts + [code for code, covers in _covers().items() if covers.intersection(scripts)]

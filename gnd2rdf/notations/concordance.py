@@ -1,10 +1,9 @@
 """The concordance of Aleph, PICA and MARC 21, as `mappings/notation_*.tsv` give it."""
 
 import re
-from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
-from gnd2rdf.tables import table
+from gnd2rdf.tables import table, table_cache
 
 Codes = Literal["aleph", "pica"]
 
@@ -32,23 +31,23 @@ def is_heading(tag: str) -> bool:
     return bool(re.fullmatch("1(?:00|1[01]|30|4[78]|5[015]|62|8[0125])", tag))
 
 
-@cache
+@table_cache()
 def field_rows() -> tuple[FieldRow, ...]:
     return tuple(FieldRow(**row) for row in table("notation_fields"))
 
 
-@cache
+@table_cache()
 def rows_by_tag(column: str) -> dict[str, FieldRow]:
     """The rows by their tag in a notation. Of two rows with one tag, the later counts."""
     return {tag: row for row in field_rows() if (tag := getattr(row, column))}
 
 
-@cache
+@table_cache()
 def row_for(marc: str, name: str = "") -> FieldRow:
     return next(row for row in field_rows() if (row.marc, row.name) == (marc, name))
 
 
-@lru_cache(maxsize=2048)
+@table_cache(2048)
 def to_marc(codes: Codes, tag: str, name: str = "", in_title: bool = False) -> dict[str, str]:
     """A field's subfield codes in a notation, each with its MARC code."""
     is_name = bool(NAME_TAG.fullmatch(tag))

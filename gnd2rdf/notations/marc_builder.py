@@ -2,13 +2,12 @@
 
 import re
 from dataclasses import dataclass, field
-from functools import cache
 
 from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, row_for, typed_code
 from gnd2rdf.notations.interface import Reading, Unreadable
 from gnd2rdf.notations.syntax.field_lines import Line
 from gnd2rdf.record import Record, is_control, join_body
-from gnd2rdf.tables import table
+from gnd2rdf.tables import table, table_cache
 
 Parts = list[tuple[str, str]]
 """Subfields in order. On the MARC side, a code such as "9U" stands for `$9 U:`."""
@@ -22,7 +21,7 @@ def coded_value(kind: str, value: str, column: str = "marc") -> str | None:
     return row[column] if row else None
 
 
-@cache
+@table_cache()
 def _coded_values() -> dict[tuple[str, str], dict[str, str]]:
     return {(row["kind"], row["code"]): row for row in table("notation_values")}
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from unicodedata import normalize
 
 from gnd2rdf.errors import OptionError
-from gnd2rdf.mapping.numbers import is_well_formed, number_in_uri
+from gnd2rdf.gnd_numbers import typed_gnd_number
 from gnd2rdf.querying.tokens import Edit, Token, edited, form_of, tokenise, values_blocks
 from gnd2rdf.terms import PREFIXES
 
@@ -46,9 +46,8 @@ class Parameter:
                 raise ValueError(f"choose from {', '.join(self.choices)}")
             return Parameter(self.name, "text").term(folded[value.lower()])
         if self.type == "entity":
-            bare = value.strip("<>").removeprefix("(DE-588)").removeprefix("gnd:")
-            number = number_in_uri(bare) or bare.upper()
-            return f'"{number}"' if is_well_formed(number) else None
+            number = typed_gnd_number(value)
+            return number and f'"{number}"'
         return _turtle_term(value) if self.type == "term" else None
 
 

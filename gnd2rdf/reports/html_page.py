@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
 
-from gnd2rdf.mapping.numbers import is_well_formed
+from gnd2rdf.gnd_numbers import is_well_formed
 from gnd2rdf.output import Sink
 from gnd2rdf.record import Position
 from gnd2rdf.reports.writer import ReportWriter, unchecked

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gnd2rdf.mapping.numbers import is_well_formed
+from gnd2rdf.gnd_numbers import is_well_formed
 from gnd2rdf.output import Sink
 from gnd2rdf.reports.writer import ReportWriter
 from gnd2rdf.scratch import Scratch

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
-from gnd2rdf.mapping.identity import RECORD_TYPES
+from gnd2rdf.mapping.identity import record_types
 from gnd2rdf.output import Sink
 from gnd2rdf.record import Problem
 from gnd2rdf.reports.phrases import Words
@@ -91,7 +91,7 @@ class ReportWriter(ABC):
     def record_types(self) -> list[str]:
         """Those that have findings, in the order of their table."""
         found = {record_type for _, _, record_type in self.counts}
-        return [each for each in (*RECORD_TYPES, "") if each in found]
+        return [each for each in (*record_types(), "") if each in found]
 
     def remarks(self) -> list[str]:
         """What the reader must know and this format has no room for."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from gnd2rdf.mapping.codes import code_list
+from gnd2rdf.mapping.code_lists import code_list
 from gnd2rdf.mapping.scripts import script_codes
 from gnd2rdf.reports.phrases import Words
 from gnd2rdf.tables import table

@@ -1,12 +1,12 @@
 """The rules for people to read: a list, and one rule explained."""
 
 from collections.abc import Iterable
-from functools import cache
 from textwrap import fill
 
 from gnd2rdf.columns import columns
 from gnd2rdf.reports.phrases import Words
 from gnd2rdf.rule_docs.allowed_values import Allowance, allowance
+from gnd2rdf.tables import table_cache
 from gnd2rdf.text import printable
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.profiles import PROFILES
@@ -15,7 +15,7 @@ from gnd2rdf.validation.rules import Rule, profile_rules
 _WIDTH = 88
 
 
-@cache
+@table_cache()
 def _rules_by_profile() -> dict[str, dict[str, Rule]]:
     return {name: profile_rules(name) for name in PROFILES if name != "auto"}
 

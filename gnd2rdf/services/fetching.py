@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gnd2rdf.errors import OptionError, ServiceError
+from gnd2rdf.gnd_numbers import GND_NUMBER
 from gnd2rdf.mapping import Description, describe
 from gnd2rdf.output import Target, open_output, suffix_of
 from gnd2rdf.pipeline import Run
 from gnd2rdf.record import Position, Problem
 from gnd2rdf.services import addresses
 from gnd2rdf.services.http import Client, RequestError, RequestRejected, RetryPolicy
-from gnd2rdf.services.identifiers import GND_NUMBER, Wanted, all_wanted, wanted_in
+from gnd2rdf.services.identifiers import Wanted, all_wanted, wanted_in
 from gnd2rdf.services.responses import marc_in, parse_xml, read_record
 from gnd2rdf.services.sru import Search, SruRecord
 from gnd2rdf.summary import Summary

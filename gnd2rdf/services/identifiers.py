@@ -1,28 +1,19 @@
 """The numbers that `fetch` is given, in any spelling, and how a record answers to them."""
 
-import re
-import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from gnd2rdf.errors import OptionError
+from gnd2rdf.gnd_numbers import (
+    GND_NUMBER,
+    INTERNAL_NUMBER,
+    number_in_uri,
+    typed_number,
+    with_check_digit,
+)
 from gnd2rdf.mapping.identity import Identity
-from gnd2rdf.mapping.numbers import is_well_formed, number_in_uri, with_check_digit
 from gnd2rdf.record import Record, all_values
 
-GND_NUMBER = "DE-588"
-INTERNAL_NUMBER = "DE-101"
-
-_SPELLING = re.compile(
-    r"(?:\((?P<source>DE-588[abc]?|DE-101)\)\s*|gnd[:/ ]\s*)?"
-    r"(?:(?:\(uri\))?(?:https?://)?(?:www\.)?"
-    r"(?:(?:d-nb\.info|lobid\.org|explore\.gnd\.network)/gnd/|(?P<internal>d-nb\.info/)))?"
-    r"(?P<number>[0-9]+-?[0-9X])(?:/about(?:/\w+)?|/|\.\w+)?",
-    re.IGNORECASE | re.ASCII,
-)
-_INTERNAL = re.compile(r"[0-9]{8,9}[0-9X]")
-# Word processors and PDFs bring their own hyphens.
-_HYPHENS = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
 _SHOWN = 10
 
 
@@ -59,14 +50,8 @@ class Wanted(NamedTuple):
 
 
 def wanted_in(spelling: str) -> Wanted | None:
-    text = unicodedata.normalize("NFKC", spelling).translate(_HYPHENS)
-    match = _SPELLING.fullmatch(text.strip().strip("<>\"',;\ufeff\u200b"))
-    if not match:
-        return None
-    number, source = match["number"].upper(), match["source"] or GND_NUMBER
-    if match["internal"] or source.upper() == INTERNAL_NUMBER:
-        return Wanted(number, INTERNAL_NUMBER) if _INTERNAL.fullmatch(number) else None
-    return Wanted(number, "DE" + source[2:].lower()) if is_well_formed(number) else None
+    typed = typed_number(spelling)
+    return typed and Wanted(*typed)
 
 
 def all_wanted(spellings: Iterable[str]) -> list[Wanted]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from gnd2rdf.mapping import Description
-from gnd2rdf.mapping.identity import RECORD_TYPES
+from gnd2rdf.mapping.identity import record_types
 from gnd2rdf.mapping.record_layer import RecordLayer
 from gnd2rdf.notations.spelling import show_marc
 from gnd2rdf.terms import plain_text
@@ -96,7 +96,7 @@ def _locate(
     if fitting:
         return tag, fitting[-1 if "MaxCount" in result.component else 0]
     if tag == "1XX" and description.identity.type:
-        return RECORD_TYPES[description.identity.type]["headings"][:3], None
+        return record_types()[description.identity.type]["headings"][:3], None
     return tag, None
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import pyoxigraph
 from pyoxigraph import NamedNode
 
-from gnd2rdf.mapping.identity import RECORD_TYPES
+from gnd2rdf.mapping.identity import record_types
 from gnd2rdf.store.revisions import end_of_chain
 from gnd2rdf.terms import term
 from gnd2rdf.validation.advice import Advice
@@ -37,7 +37,7 @@ def advise(rule_id: str, row: Any, graph: pyoxigraph.Store, lang: str) -> Advice
             return Advice(say("merged", number, survivor), say("relink", survivor))
         case "link-wrong-type":
             kind = row["type"].value
-            tag = "5" + RECORD_TYPES[kind]["headings"][1:3]
+            tag = "5" + record_types()[kind]["headings"][1:3]
             titled = _objects(graph, row["this"].value, "sub:t")
             return Advice(f"{number}: T{kind}", "" if titled or kind == "u" else say("move", tag))
         case "link-name-stale":

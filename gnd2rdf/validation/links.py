@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import pyoxigraph
@@ -10,6 +10,7 @@ from pyoxigraph import Literal, NamedNode
 
 from gnd2rdf.mapping import Description
 from gnd2rdf.store.threads import aside
+from gnd2rdf.tables import table_cache
 from gnd2rdf.terms import PREFIXES, TYPE, Node, term
 from gnd2rdf.validation.link_advice import advise
 from gnd2rdf.validation.loops import components
@@ -51,7 +52,7 @@ def _select(profile: str, shape: str) -> str:
     return graph.text(graph.first(shape, term("sh:sparql")), term("sh:select"))
 
 
-@cache
+@table_cache()
 def _predicates(profile: str) -> frozenset[str]:
     queries = " ".join(_select(profile, shape) for shape in shape_set(profile, True).shapes)
     return frozenset([TYPE, *map(term, (*_NAME.findall(queries), *_ADVICE_READS))])

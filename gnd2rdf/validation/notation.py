@@ -1,17 +1,15 @@
 """Messages stand in MARC in the shapes; a cataloguer reads them in their own notation."""
 
 import re
-from functools import lru_cache
 
 from gnd2rdf.notations.spelling import spell_subfield, spell_tag
-from gnd2rdf.tables import table
+from gnd2rdf.tables import table, table_cache
 
-_PREFIXES = {row["letter"]: "9" + row["prefix"] for row in table("extensions")}
 _SUBFIELD = r"\$(?:9 (\w):|(\w)\b)"
 _MENTION = re.compile(rf"(?<![\w-])(\d{{3}})(?![\w-])(?: \((gnd\w+)\)| {_SUBFIELD})?|{_SUBFIELD}")
 
 
-@lru_cache(maxsize=4096)
+@table_cache(4096)
 def in_notation(message: str, notation: str, tag: str) -> str:
     """Respell tags and subfields. A subfield without a tag before it is one of `tag`."""
 
@@ -29,10 +27,11 @@ def in_notation(message: str, notation: str, tag: str) -> str:
     return _MENTION.sub(respell, message) if tag.isalnum() else message
 
 
-@lru_cache(maxsize=4096)
+@table_cache(4096)
 def subfield(notation: str, tag: str, letter: str) -> str:
     """A letter of `g2r:codes` in a notation."""
-    return spell_subfield(notation, tag, _PREFIXES.get(letter, letter))
+    prefixes = {row["letter"]: "9" + row["prefix"] for row in table("extensions")}
+    return spell_subfield(notation, tag, prefixes.get(letter, letter))
 
 
 def with_value(notation: str, tag: str, letter: str, value: str) -> str:

@@ -120,7 +120,7 @@ def _name(iri: str) -> str:
 
 def find_rule(rule_id: str) -> Rule:
     """A rule of any profile."""
-    rules = profile_rules("obv") | profile_rules("snl")
+    rules = {key: rule for name in PROFILES for key, rule in profile_rules(name).items()}
     if rule_id not in rules:
         near = [key for key in rules if key.startswith(rule_id)] or get_close_matches(
             rule_id, rules, 1

@@ -5,7 +5,8 @@ from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from gnd2rdf.errors import OptionError
-from gnd2rdf.mapping.codes import code_list
+from gnd2rdf.mapping.code_lists import code_list
+from gnd2rdf.mapping.field_table import field_rows
 from gnd2rdf.mapping.record_layer import RECORD_CLASSES
 from gnd2rdf.mapping.scripts import script_codes
 from gnd2rdf.record import Dialect
@@ -18,7 +19,9 @@ from gnd2rdf.writers.turtle import short
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-PROFILES = ("auto", "gnd", "obv", "marc21", "snl")
+_NAMESPACE = "<https://w3id.org/gnd2rdf/profiles#"
+_GRAPH = ShapeGraph.parse((SHAPES / "profiles.ttl").read_text(encoding="utf-8"))
+PROFILES = tuple(node.removeprefix(_NAMESPACE)[:-1] for node in _GRAPH.statements)
 
 
 class Profile(NamedTuple):
@@ -32,8 +35,7 @@ class Profile(NamedTuple):
 def profile(name: str) -> Profile:
     if name not in PROFILES:
         raise OptionError(f"there is no profile {name!r}; choose from {', '.join(PROFILES)}")
-    graph = ShapeGraph.parse((SHAPES / "profiles.ttl").read_text(encoding="utf-8"))
-    node = f"<https://w3id.org/gnd2rdf/profiles#{name}>"
+    graph, node = _GRAPH, f"{_NAMESPACE}{name}>"
     included = [profile(iri[:-1].partition("#")[2]) for iri in graph.terms(node, g2r("includes"))]
 
     def listed(local: str, inherited: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
@@ -63,6 +65,9 @@ def _templates() -> "Environment":
     templates.filters["having"] = _having
     templates.globals.update(
         table=table,
+        mapped_tags=lambda dialect: [
+            t for t, row in field_rows(dialect) if row["mapper"] != "none"
+        ],
         code_list=code_list,
         script_codes=script_codes,
         record_class=lambda code: short(RECORD_CLASSES[code]),

@@ -1,11 +1,11 @@
 """Run the shapes over a batch of records, each of which is checked alone."""
 
 from collections import Counter, defaultdict
-from functools import cache, lru_cache
 from typing import NamedTuple
 
 from gnd2rdf.mapping import Description
 from gnd2rdf.mapping.record_layer import RecordLayer, record_classes
+from gnd2rdf.tables import table_cache
 from gnd2rdf.terms import GND, term
 from gnd2rdf.validation.dedup import SharedGraph
 from gnd2rdf.validation.engines import Engine, Result, compile_shapes
@@ -26,7 +26,7 @@ class _Compiled(NamedTuple):
     engine: Engine
 
 
-@cache
+@table_cache()
 def _whole_graph_shapes(profile: str) -> set[str]:
     shapes = shape_set(profile)
     return need_whole_graph(shapes.graph, shapes.shapes)
@@ -37,7 +37,7 @@ def _pruned_graph_shapes(profile: str) -> list[str]:
     return [iri for iri in shapes.shapes if shapes.graph.has_target(iri) and iri not in others]
 
 
-@lru_cache(maxsize=16)
+@table_cache(16)
 def _compiled(checks: Checks) -> tuple[_Compiled, list[_Compiled]]:
     """The shapes for the pruned graph of a batch, and those for each record's whole graph."""
     shapes = shape_set(checks.profile)
@@ -51,7 +51,7 @@ def _compiled(checks: Checks) -> tuple[_Compiled, list[_Compiled]]:
     return first, rest
 
 
-@cache
+@table_cache()
 def _reach(profile: str, gnd: bool, status: str, record_type: str) -> Reach:
     classes = record_classes(gnd, status, record_type)
     return Reach(shape_set(profile).graph, _pruned_graph_shapes(profile), classes)

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Literal, NamedTuple
 
+from gnd2rdf.tables import table_cache
 from gnd2rdf.terms import g2r, term
 from gnd2rdf.validation.profiles import source_text
 from gnd2rdf.validation.shape_graph import NAMED, ShapeGraph
@@ -130,7 +130,7 @@ def read_shapes(turtle: str, across_records: bool = False) -> ShapeSet:
     return ShapeSet(turtle, shapes, graph)
 
 
-@cache
+@table_cache()
 def shape_set(profile: str, across_records: bool = False) -> ShapeSet:
     """The profile's shapes on single records, or else those across records."""
     text = source_text(profile, records=not across_records, links=across_records)

@@ -1,11 +1,10 @@
 """`/`, with the search and the findings by rule, and each rule's own list."""
 
-from functools import cache
-
 from pyoxigraph import NamedNode
 from starlette.requests import Request
 from starlette.responses import Response
 
+from gnd2rdf.tables import table_cache
 from gnd2rdf.validation.rules import Rule, profile_rules
 from gnd2rdf.web.entities.numbers import numbered
 from gnd2rdf.web.entities.stored import field_from, finding_from
@@ -22,7 +21,7 @@ _FINDINGS_A_PAGE = 50
 _LONGEST_SEARCH = 2000
 
 
-@cache
+@table_cache()
 def stored_rules() -> dict[str, Rule]:
     """Those that `load` checks."""
     return profile_rules("auto")

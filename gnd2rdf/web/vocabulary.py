@@ -4,18 +4,22 @@ import re
 from functools import lru_cache
 
 from gnd2rdf.tables import table
-from gnd2rdf.terms import PREFIXES
+from gnd2rdf.terms import PREFIXES, term
 
 _GNDO = PREFIXES["gndo"]
 
 
 def _properties(name: str, *columns: str) -> set[str]:
-    return {_GNDO + row[column] for row in table(name) for column in columns if row[column]}
+    return {term(row[column])[1:-1] for row in table(name) for column in columns if row[column]}
 
 
-PREFERRED = {_GNDO + row["preferred"]: row["type"] for row in reversed(table("record-types"))}
+PREFERRED = {term(row["preferred"])[1:-1]: row["type"] for row in reversed(table("record-types"))}
 """Each property of a preferred name, with the kind of entity that it implies."""
-KINDS = {row["type"]: row for row in table("record-types") if row["type"] in PREFERRED.values()}
+KINDS = {
+    row["type"]: {"name": row["en"], "plural": row["en_plural"]}
+    for row in table("record-types")
+    if row["type"] in PREFERRED.values()
+}
 ABBREVIATED = _properties("record-types", "abbreviated")
 VARIANT = {
     *_properties("record-types", "variant"),
@@ -31,13 +35,17 @@ NAME_PARTS = {
 CLASSES = _properties("record-types", "class") | _properties("entity-codes", "class")
 RELATIONS = {
     *_properties("relations", "property", "family"),
-    *_properties("linked-terms", "property"),
+    *(
+        term(row["property"])[1:-1]
+        for row in table("fields")
+        if row["mapper"] in ("term", "medium")
+    ),
     _GNDO + "narrowerTermGeneral",
     _GNDO + "relatedTerm",
 }
 UNLINKED = _properties("relations", "unlinked")
 DATES = {
-    _GNDO + row[part]: part
+    term(row[part])[1:-1]: part
     for row in table("date-codes")
     for part in ("whole", "start", "end")
     if row[part] and row["code"] in ("datb", "datl", "datv")

@@ -33,7 +33,8 @@ _PREDICATES = _Predicates({TYPE: "a"})
 def add_blocks(blocks: list[str], nodes: Iterable[Node]) -> None:
     for subject, statements in nodes:
         if statements:
-            name = subject if subject[1] == "u" else short(subject)
+            # Each field has an IRI of its own, which would only crowd the cache.
+            name = short(subject) if subject.startswith("<http") else subject
             blocks += "\n", name, " ", " ;\n  ".join(_pairs(statements)), " .\n"
 
 
@@ -42,11 +43,11 @@ def _pairs(statements: Statements) -> list[str]:
     for predicate, value in statements:
         if not isinstance(value, str):
             value = f"[ {' ; '.join(_pairs(value.statements))} ]"
-        elif value[-1] == ">":
-            if value[0] == '"':
+        elif value[-1] == ">":  # an IRI, or a literal with its datatype
+            if value.startswith("<http"):
+                value = short(value)
+            elif value.startswith('"'):
                 text, _, datatype = value.rpartition("^^")
                 value = f"{text}^^{short(datatype)}"
-            elif value[1] == "h":
-                value = short(value)
         pairs.append(f"{_PREDICATES[predicate]} {value}")
     return pairs

@@ -73,26 +73,7 @@ def test_every_gndo_term_is_in_the_ontology(reference):
     known = {str(term).removeprefix(GNDO) for term in ontology.subjects(RDF.type)}
     corpus = [reference / "corpus" / name for name in ("marc", "pica", "marc21-other")]
     used = set(re.findall(f"<{GNDO}(\\w+)>", converted(corpus).decode()))
-    columns = {
-        "class",
-        "preferred",
-        "variant",
-        "abbreviated",
-        "property",
-        "unlinked",
-        "family",
-        "whole",
-        "start",
-        "end",
-    }
-    for name in {path.stem for path in MAPPINGS.glob("*.tsv")} - {"kinship", "extensions"}:
-        if not name.startswith("notation"):
-            used |= {
-                value
-                for row in table(name)
-                for key, value in row.items()
-                if key in columns and value
-            }
+    used |= {row["term"][5:] for row in table("terms") if row["term"].startswith("gndo:")}
     for path in (MAPPINGS.parent / "gnd2rdf" / "mapping").glob("*.py"):
         used |= set(re.findall(r'gndo\("(\w+)"\)', path.read_text("utf-8")))
     # DNB publishes hasRelation, which its ontology spells hasRelationship.

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import gnd2rdf
-from gnd2rdf.mapping.numbers import with_check_digit
+from gnd2rdf.gnd_numbers import with_check_digit
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples" / "records"

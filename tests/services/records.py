@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from xml.sax.saxutils import escape
 from zoneinfo import ZoneInfo
 
-from gnd2rdf.mapping.numbers import with_check_digit
+from gnd2rdf.gnd_numbers import with_check_digit
 
 SLIM = "http://www.loc.gov/MARC21/slim"
 START = datetime(2025, 3, 1, tzinfo=UTC)

@@ -7,7 +7,7 @@ from random import Random
 
 from pyoxigraph import CanonicalizationAlgorithm, Dataset
 
-from gnd2rdf.mapping.numbers import with_check_digit
+from gnd2rdf.gnd_numbers import with_check_digit
 from gnd2rdf.pipeline import Run, Settings
 from gnd2rdf.record import Record
 from gnd2rdf.store import load_into, open_store

@@ -3,7 +3,7 @@
 import html.entities
 import re
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 
 from gnd2rdf.notations.concordance import NAME_TAG, is_heading
 from gnd2rdf.notations.interface import Reading, Unreadable, excerpt
@@ -13,7 +13,7 @@ from gnd2rdf.notations.syntax.linecut import Layout
 from gnd2rdf.notations.syntax.marks import MARK, split_subfields
 from gnd2rdf.notations.syntax.typed import TypedField, read_indicators
 from gnd2rdf.record import Record, is_control
-from gnd2rdf.tables import table
+from gnd2rdf.tables import table, table_cache
 
 _FIELD = re.compile(r"=([0-9A-Za-z]{3})(?![0-9A-Za-z])(.*)", re.DOTALL)
 _CONTENT = re.compile(rf"( *(?:\S *){{0,2}}?)(?:(({MARK})[0-9A-Za-z].*)|$)", re.DOTALL)
@@ -51,7 +51,7 @@ def _fields(data: bytes, reading: Reading) -> Iterator[TypedField]:
         yield TypedField(tag, read_indicators(tag, content[1].removeprefix(" ")), parts, "$", line)
 
 
-@cache
+@table_cache()
 def _mnemonics() -> dict[str, str]:
     rows = table("notation_mnemonics")
     return {

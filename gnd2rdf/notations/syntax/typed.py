@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Container, Iterator
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 from gnd2rdf.notations.concordance import NAME_TAG, is_heading, rows_by_tag, to_marc
@@ -10,6 +10,7 @@ from gnd2rdf.notations.interface import Reading, Unreadable, excerpt
 from gnd2rdf.notations.syntax.field_lines import Line, field_lines
 from gnd2rdf.notations.syntax.linecut import Layout
 from gnd2rdf.notations.syntax.marks import MARK, blanks, first_mark, split_subfields
+from gnd2rdf.tables import table_cache
 
 _INDICATOR = r"[0-9#_\\□␣^]"
 _BEFORE_MARK = rf" *(?:{_INDICATOR} *){{0,2}}"
@@ -43,7 +44,7 @@ def match_field(text: str) -> re.Match[str] | None:
     return match if match and (match["indicators"] or match["tag"] in _known_tags()) else None
 
 
-@cache
+@table_cache()
 def _known_tags() -> Container[str]:
     return rows_by_tag("aleph").keys() | rows_by_tag("marc").keys()
 

@@ -1,21 +1,26 @@
 """A finding's field, and ways to spell things in its notation."""
 
 from collections.abc import Iterable
+from itertools import zip_longest
 from typing import NamedTuple
 
 from gnd2rdf.mapping import Description
 from gnd2rdf.mapping.derived_subfields import entered_parts
 from gnd2rdf.mapping.field_node import code_letter
 from gnd2rdf.notations.spelling import spell_tag
+from gnd2rdf.tables import table
 from gnd2rdf.terms import Statements, g2r, plain_text
 from gnd2rdf.validation.notation import subfield, with_value
 from gnd2rdf.validation.rules import Shape
 
-_WORDS = {
-    "en": {"remove": "remove {}", "field": "remove the field", "move": "move to {}", "or": " or "},
-    "de": {"remove": "{} entfernen", "field": "Feld entfernen", "move": "nach {} verschieben"}
-    | {"or": " oder "},
-}
+
+def phrase(name: str, lang: str, *texts: str) -> str:
+    """The words of `mappings/advice.tsv`, with these texts in their places."""
+    words = next(row[lang] for row in table("advice") if row["phrase"] == name)
+    pieces = words.split("{}")
+    return "".join(
+        piece + text for piece, text in zip_longest(pieces, texts[: len(pieces) - 1], fillvalue="")
+    )
 
 
 class Advice(NamedTuple):
@@ -48,8 +53,8 @@ class Case(NamedTuple):
         return [value for letter, value in self.lettered() if letter in letters and value]
 
     def facts(self, name: str) -> list[str]:
-        said = (value for key, value in self.statements if key == g2r(name))
-        return [plain_text(value) for value in said if isinstance(value, str)]
+        values = (value for key, value in self.statements if key == g2r(name))
+        return [plain_text(value) for value in values if isinstance(value, str)]
 
     def codes(self, letters: Iterable[str]) -> str:
         named = (subfield(self.notation, self.tag, letter) for letter in dict.fromkeys(letters))
@@ -61,7 +66,10 @@ class Case(NamedTuple):
 
     def spell(self, letter: str, *values: str) -> str:
         choices = (with_value(self.notation, self.tag, letter, value) for value in values if value)
-        return self.say("or").join(choices)
+        return self.either(choices)
 
-    def say(self, word: str, text: str = "") -> str:
-        return _WORDS[self.lang][word].format(text)
+    def either(self, choices: Iterable[str]) -> str:
+        return f" {self.say('or')} ".join(choices)
+
+    def say(self, name: str, *texts: str) -> str:
+        return phrase(name, self.lang, *texts)

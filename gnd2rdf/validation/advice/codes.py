@@ -5,10 +5,10 @@ from collections.abc import Callable
 from difflib import SequenceMatcher, get_close_matches
 from functools import lru_cache
 
-from gnd2rdf.mapping.codes import code_list
+from gnd2rdf.mapping.code_lists import code_list
 from gnd2rdf.mapping.facts import name_text
 from gnd2rdf.mapping.identity import type_of_name
-from gnd2rdf.mapping.languages import bibliographic_codes
+from gnd2rdf.mapping.languages import bibliographic_code
 from gnd2rdf.mapping.scripts import letters_by_script
 from gnd2rdf.tables import table
 from gnd2rdf.validation.advice.case import Advice, Case
@@ -56,7 +56,7 @@ def relation_code(case: Case) -> Advice:
 
 
 def entity_code(case: Case) -> Advice:
-    if case.value in _codes("entity-codes", lambda row: True):
+    if case.value in code_list("entity"):
         return Advice(case.value)
     kind = case.description.identity.type
     known = _codes("entity-codes", lambda row: kind in row["record_types"])
@@ -81,8 +81,8 @@ def country(case: Case) -> Advice:
 def language(case: Case) -> Advice:
     letter, known = case.shape.subfields, code_list("language")
     value = next((each for each in case.values(letter) if each not in known), "")
-    code = bibliographic_codes().get(value.lower(), value.lower())
-    return Advice(value, case.spell(letter, code) if code in known else "")
+    code = bibliographic_code(value.lower())
+    return Advice(value, case.spell(letter, code))
 
 
 def detected_script(case: Case) -> Advice:
@@ -95,8 +95,10 @@ def detected_script(case: Case) -> Advice:
     else:
         scripts = [script for script, _ in letters.most_common(1)]
     if scripts == ["Hani"]:
-        by_language = {"jpn": ["Jpan"], "kor": ["Kore"], "chi": ["Hans", "Hant"]}
-        scripts = by_language.get("".join(case.values("L")), ["Hans", "Hant", "Jpan"])
+        language = "".join(case.values("L"))
+        rows = (row for row in table("scripts") if row["language"])
+        implied = [row["code"] for row in rows if bibliographic_code(row["language"]) == language]
+        scripts = implied or ["Hans", "Hant", "Jpan"]
     stated = case.values("U")
     suggestion = case.spell("U", *scripts) or case.say("remove", case.spell("U", *stated[:1]))
     if scripts == ["Cyrl"] and not case.values("L"):

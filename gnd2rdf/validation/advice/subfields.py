@@ -51,7 +51,7 @@ def indicators(case: Case) -> Advice:
     allowed = zip(given, case.shape.indicators.split(), strict=True)
     first, second = (own if own in values else values for own, values in allowed)
     choices = [one + other for one in first for other in second]
-    return Advice(given, case.say("or").join(choices) if len(choices) <= 3 else "")
+    return Advice(given, case.either(choices) if len(choices) <= 3 else "")
 
 
 def qualifier(case: Case) -> Advice:

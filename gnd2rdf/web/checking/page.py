@@ -12,6 +12,7 @@ from gnd2rdf.errors import Gnd2RdfError
 from gnd2rdf.mapping import LAYERS
 from gnd2rdf.pipeline import Settings
 from gnd2rdf.readers import NOTATIONS
+from gnd2rdf.tables import with_tables
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.profiles import PROFILES
 from gnd2rdf.validation.rules import LANGUAGES, LEVELS, Level
@@ -57,7 +58,9 @@ async def check(request: Request) -> Response:
             )
             content = body if is_file else text.encode()
             job = Check(content, settings, checks, chosen["layers"], Limits().result_megabytes)
-            outcome = await while_wanted(request, state.checks.run(job, warm_up))
+            outcome = await while_wanted(
+                request, state.checks.run(with_tables(job), with_tables(warm_up))
+            )
         except (Refusal, Gnd2RdfError) as error:
             refusal = as_refusal(error)
     return await run_in_threadpool(_page, text, chosen, is_partial, outcome, refusal)

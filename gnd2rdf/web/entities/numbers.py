@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from pyoxigraph import Literal
 
-from gnd2rdf.mapping.numbers import is_well_formed, number_in_uri
+from gnd2rdf.gnd_numbers import is_well_formed, number_in_uri
 from gnd2rdf.terms import GND
 from gnd2rdf.web.graph import id_of
 from gnd2rdf.web.site import View

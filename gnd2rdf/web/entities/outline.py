@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from gnd2rdf.field_text import from_text
-from gnd2rdf.mapping.names import name_of, person_parts, plain_name
+from gnd2rdf.mapping.name_text import name_of, person_parts, plain_name
 from gnd2rdf.terms import PREFIXES, plain_text
 from gnd2rdf.web import vocabulary
 from gnd2rdf.web.entities.stored import Stored

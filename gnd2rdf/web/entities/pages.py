@@ -5,7 +5,7 @@ from typing import NamedTuple
 from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
-from gnd2rdf.mapping.numbers import is_well_formed, with_check_digit
+from gnd2rdf.gnd_numbers import is_well_formed, with_check_digit
 from gnd2rdf.web.entities.numbers import numbered, resolve
 from gnd2rdf.web.entities.outline import outline
 from gnd2rdf.web.entities.stored import Stored

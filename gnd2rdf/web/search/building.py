@@ -11,7 +11,7 @@ from pathlib import Path
 from pyoxigraph import NamedNode
 
 from gnd2rdf.errors import StoreError
-from gnd2rdf.mapping.names import unmarked
+from gnd2rdf.mapping.name_text import unmarked
 from gnd2rdf.store.disk import sync
 from gnd2rdf.terms import GND
 from gnd2rdf.web import vocabulary

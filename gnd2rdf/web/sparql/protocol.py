@@ -8,7 +8,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from gnd2rdf.errors import Gnd2RdfError
-from gnd2rdf.mapping.numbers import is_well_formed
+from gnd2rdf.gnd_numbers import is_well_formed
 from gnd2rdf.querying import Query, library
 from gnd2rdf.web.forms import FORM, body_of, media_type_of, parameters, utf8, while_wanted
 from gnd2rdf.web.limits import Refusal

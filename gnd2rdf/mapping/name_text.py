@@ -1,32 +1,24 @@
 """The subfields of a name as one text, and a person's name as its parts."""
 
-import re
-
-from gnd2rdf.mapping.identity import type_of_name, type_of_tag
+from gnd2rdf.mapping.identity import TITLE, type_of_name, type_of_tag
 from gnd2rdf.record import NONSORT_END, NONSORT_START, SUBFIELD
-from gnd2rdf.tables import table
+from gnd2rdf.tables import table, table_cache
 from gnd2rdf.terms import Statement, gndo, literal
 
 Punctuation = tuple[str, str, str]
 
 
-def _patterns() -> dict[str, dict[str, Punctuation]]:
-    patterns: dict[str, dict[str, Punctuation]] = {}
+@table_cache()
+def _punctuation(tag: str, as_title: bool) -> dict[str, Punctuation]:
+    pattern = "u" if as_title else type_of_tag(tag)
+    marks: dict[str, Punctuation] = {}
     for row in table("name-parts"):
         before, between, after = (row[c].replace("_", " ") for c in ("before", "between", "after"))
-        for code in row["subfields"].split():
-            patterns.setdefault(row["pattern"], {})[code] = before, between, after
-    return patterns
+        if row["pattern"] == pattern:
+            marks |= dict.fromkeys(row["subfields"].split(), (before, between, after))
+    return marks
 
 
-_PATTERNS = _patterns()
-# Most names are one plain subfield, perhaps with dates or codes behind it.
-_ONE_PART = {
-    pattern: re.compile(
-        f"..\x1fa([^\\s\x98\x9c][^\x1f\x98\x9c]*+(?<!\\s))(?:\x1f[^{''.join(codes)}][^\x1f]*+)*+"
-    ).fullmatch
-    for pattern, codes in _PATTERNS.items()
-}
 SURNAME, FORENAME, _PREFIX, _PERSONAL_NAME = map(
     gndo, ("surname", "forename", "prefix", "personalName")
 )
@@ -40,11 +32,8 @@ def unmarked(text: str) -> str:
     return " ".join(text.replace(NONSORT_START, "").replace(NONSORT_END, "").split())
 
 
-def join_name(pattern: str, body: str) -> str:
+def _joined(punctuation: dict[str, Punctuation], body: str) -> str:
     """The name subfields of a GND field, punctuated by `mappings/name-parts.tsv`."""
-    if only := _ONE_PART[pattern](body):
-        return only[1]
-    punctuation = _PATTERNS[pattern]
     name = closing = ""
     for part in body.split(SUBFIELD)[1:]:
         marks = punctuation.get(part[:1])
@@ -56,18 +45,18 @@ def join_name(pattern: str, body: str) -> str:
         before, between, after = marks
         name += between + value if after and after == closing else closing + before + value
         closing = after
-    return unmarked(name + closing)
+    name += closing
+    return name if name.isascii() else unmarked(name)
 
 
 def name_of(tag: str, body: str, record_type: str = "") -> str:
     """A GND field's name. A work is named by its title alone, without its creator."""
-    if "\x1ft" in body and type_of_name(tag, body) == "u":
-        if record_type in ("u", ""):
-            return join_name("u", body[body.index("\x1ft") :])
-        return join_name(type_of_tag(tag), body[: body.index("\x1ft")])
     # A manuscript's shelfmark is a title made of a body or place.
-    shelfmark = record_type == "u" and tag in ("410", "451")
-    return join_name("u" if shelfmark else type_of_tag(tag), body)
+    as_title = record_type == "u" and tag in ("410", "451")
+    if TITLE in body and type_of_name(tag, body) == "u":
+        as_title, start = record_type in ("u", ""), body.index(TITLE)
+        body = body[start:] if as_title else body[:start]
+    return _joined(_punctuation(tag, as_title), body)
 
 
 def plain_name(tag: str, body: str) -> str:
@@ -87,16 +76,18 @@ def person_parts(body: str) -> list[Statement]:
     for part in body.split(SUBFIELD)[1:]:
         code = part[:1]
         if code == "a":
-            name, prefix = part[1:].strip(), ""
-            if name[-1:] == NONSORT_END and (start := name.rfind(NONSORT_START)) > 0:
-                name, prefix = name[:start].rstrip(), unmarked(name[start:])
-            statements += _main_parts(body[0], unmarked(name), prefix)
+            statements += _main_parts(body[0], part[1:].strip())
         elif code in _ADDITIONS and (value := unmarked(part[1:].strip())):
             statements.append((_ADDITIONS[code], literal(value)))
     return list(dict.fromkeys(statements)) if len(statements) > 2 else statements
 
 
-def _main_parts(indicator: str, name: str, prefix: str) -> list[Statement]:
+def _main_parts(indicator: str, name: str) -> list[Statement]:
+    prefix = ""
+    if not name.isascii():
+        if name.endswith(NONSORT_END) and (start := name.rfind(NONSORT_START)) > 0:
+            name, prefix = name[:start].rstrip(), unmarked(name[start:])
+        name = unmarked(name)
     surname, comma, forename = name.partition(",")
     statements: list[Statement] = []
     if indicator == "0" or not (comma or indicator == "1"):
