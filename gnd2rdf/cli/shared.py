@@ -16,6 +16,7 @@ from gnd2rdf.pipeline import Observer, Run, Settings, tables_from
 from gnd2rdf.readers import NOTATIONS
 from gnd2rdf.record import Problem
 from gnd2rdf.summary import Summary
+from gnd2rdf.tables import MAPPINGS
 from gnd2rdf.text import counted, printable
 from gnd2rdf.workers import available_cores
 
@@ -93,7 +94,7 @@ def mappings_option(command: Command) -> Command:
     """Add `--mappings`, and run the command with those tables."""
 
     @click.option(
-        "--mappings", metavar="DIR", help="Tables that take the place of the shipped ones."
+        "--mappings", metavar="DIR", help=f"Your own tables, in the place of those in {MAPPINGS}."
     )
     @wraps(command)
     def with_own_tables(mappings: str | None, **arguments: Any) -> Any:

@@ -31,6 +31,7 @@ def test_the_rule_reference_is_current_and_complete():
 
 def test_the_manual_names_every_option():
     shared = {"--from", "--encoding", "--dialect", "--jobs", "--scheduler", "--strict", "-q"}
+    shared.add("--mappings")
     for option in (*validate.command.params, *rules.command.params):
         if option.opts[0].startswith("-") and option.opts[0] not in shared:
             assert option.opts[0] in VALIDATION
