@@ -3,14 +3,13 @@
 import re
 from typing import Literal, NamedTuple
 
+from gnd2rdf.errors import TableError
 from gnd2rdf.tables import table, table_cache
 
 Codes = Literal["aleph", "pica"]
 
 NAME_TAG = re.compile("[1457](?:00|10|11|30|50|51)")
 _WITH_TITLE = ("00", "10", "11", "30")
-# Codes with a meaning in MARC's name fields that the concordance does not reach.
-_MARC_ONLY = frozenset("ehijw")
 
 
 class FieldRow(NamedTuple):
@@ -44,7 +43,22 @@ def rows_by_tag(column: str) -> dict[str, FieldRow]:
 
 @table_cache()
 def row_for(marc: str, name: str = "") -> FieldRow:
-    return next(row for row in field_rows() if (row.marc, row.name) == (marc, name))
+    for row in field_rows():
+        if (row.marc, row.name) == (marc, name):
+            return row
+    raise TableError(f"notation_fields.tsv: the row for {f'{marc} {name}'.strip()} is missing")
+
+
+@table_cache()
+def listed_codes(name: str, tag: str) -> list[str]:
+    """What a list of `notation_lists.tsv` has for a MARC tag."""
+    return [
+        code
+        for row in table("notation_lists")
+        if row["list"] == name
+        and re.fullmatch("|".join(row["fields"].split()).replace("X", "."), tag)
+        for code in row["codes"].split()
+    ]
 
 
 @table_cache(2048)
@@ -85,7 +99,7 @@ def marc_code(codes: Codes, tag: str, name: str, code: str, in_title: bool = Fal
     if (
         "a" <= code <= "z"
         and NAME_TAG.fullmatch(tag)
-        and (code in known.values() or code in _MARC_ONLY)
+        and (code in known.values() or code in listed_codes("marc-only", tag))
     ):
         return set_apart(code)
     return code

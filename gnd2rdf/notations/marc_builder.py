@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, row_for, typed_code
+from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, listed_codes, row_for, typed_code
 from gnd2rdf.notations.interface import Reading, Unreadable
 from gnd2rdf.notations.syntax.field_lines import Line
 from gnd2rdf.record import Record, is_control, join_body
@@ -21,9 +21,18 @@ def coded_value(kind: str, value: str, column: str = "marc") -> str | None:
     return row[column] if row else None
 
 
+def added(tag: str, code: str) -> Parts:
+    """The subfield, if the export supplies it."""
+    value = coded_value("added", f"{tag}${code}")
+    return [(code, value)] if value else []
+
+
 @table_cache()
 def _coded_values() -> dict[tuple[str, str], dict[str, str]]:
-    return {(row["kind"], row["code"]): row for row in table("notation_values")}
+    matches = (row["codes"].split() for row in table("concordance-codes"))
+    return {("match", codes[0]): {"marc": codes[-1]} for codes in matches} | {
+        (row["kind"], row["code"]): row for row in table("notation_values")
+    }
 
 
 @dataclass(slots=True)
@@ -76,7 +85,7 @@ class MarcBuilder:
         else:
             if row.adds and all(code != row.adds[1] for code, _ in parts):
                 parts.append((row.adds[1], row.adds[2:]))
-            indicators = row.indicators.replace("#", " ")
+            indicators = (row.indicators or "##").zfill(2).replace("#", " ")  # Excel drops a 0
             indicators = (first_indicator or indicators[0]) + indicators[1]
             self.drafts.append(DraftField(row.marc, indicators, _exported(row, parts), [source]))
 
@@ -84,7 +93,7 @@ class MarcBuilder:
         draft = self._joined.get(row.marc)
         # A field that may stand only once, and stands twice, must still be seen to repeat.
         if draft is None or (row in draft.fed_by and row.marc != "040" and row.name != "split"):
-            draft = DraftField(row.marc, "  ", [("a", "g")] if row.marc == "079" else [], [])
+            draft = DraftField(row.marc, "  ", added(row.marc, "a"), [])
             self.drafts.append(draft)
             self._joined[row.marc] = draft
         draft.parts += parts
@@ -111,10 +120,10 @@ class MarcBuilder:
             if draft.fed_by:
                 _sort(draft)
         self.drafts.sort(key=lambda draft: draft.tag)
-        complete = "n" if "gnd1" in self.values("042", "a") else "o"
+        leader = self._fixed("LDR", 24)
         return Record(
             [(draft.tag, _body(draft)) for draft in self.drafts],
-            f"00000{self.status}z  a2200000{complete}c 4500",
+            leader[:5] + self.status + leader[6:],
             "gnd",
             self.reading.position,
             self.notation,
@@ -129,23 +138,29 @@ class MarcBuilder:
         if self.find("008") or not (self.entered or self.is_reference):
             return
         entered, source = self.entered or (" " * 6, self.drafts[0].sources[0])
-        codes = self.values("075", "b")
-        subject = "s" in self.values("079", "q")
-        kind = "b" if self.is_reference else "a"
-        person = "a" if "p" in codes else "b" if "n" in codes else "n"
-        organ = "kio" in codes and self.values("110", "b")
-        level = "n" if self.is_reference else "c" if "gndx" in self.values("042", "a") else "a"
-        text = (
-            f"{entered}n||{kind}z{'z' if subject else 'n'}nna{'a' if subject else 'b'}bn"
-            f"{' ' * 10}{'o' if organ else ' '}| a{person}{level}    |c"
-        )
-        self.control("008", text, source)
+        self.control("008", entered + self._fixed("008", 40)[6:], source)
+
+    def _fixed(self, tag: str, length: int) -> str:
+        text = [" "] * length
+        for row in table("notation_fixed"):
+            if row["field"] == tag and all(map(self._holds, row["when"].split())):
+                start, value = int(row["position"]), row["value"].replace("#", " ")
+                if start + len(value) > length:
+                    raise row.error(f"{tag} ends at position {length - 1}")
+                text[start : start + len(value)] = value
+        return "".join(text)
+
+    def _holds(self, condition: str) -> bool:
+        if condition == "reference":
+            return self.is_reference
+        values = self.values(condition[:3], condition[4])
+        return condition[6:] in values if condition[6:] else bool(values)
 
     def _cataloguing_source(self) -> None:
         for draft in self.find("040"):
             if draft.fed_by and (agency := draft.values("a")):
                 draft.parts.append(("c", agency[0]))
-                draft.parts += [] if draft.values("b") else [("b", "ger")]
+                draft.parts += [] if draft.values("b") else added("040", "b")
 
     def _indicators(self) -> None:
         codes = self.values("075", "b")
@@ -163,15 +178,8 @@ class MarcBuilder:
             draft.indicators = first + second
 
 
-_ORDER = {
-    "040": ("a", "c", "9r", "b", "d", "e", "f"),
-    "079": ("a", "q", "u"),
-    "682": ("i",),
-}
-
-
 def _sort(draft: DraftField) -> None:
-    order = _ORDER[draft.tag]
+    order = listed_codes("order", draft.tag)
     draft.parts.sort(key=lambda part: order.index(part[0]) if part[0] in order else len(order))
 
 

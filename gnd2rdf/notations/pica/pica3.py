@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, is_heading, rows_by_tag
+from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, is_heading, listed_codes, rows_by_tag
 from gnd2rdf.notations.interface import NoAuthority, Reading
 from gnd2rdf.notations.marc_builder import Parts
 from gnd2rdf.notations.pica.field import PicaField, as_plain, download_tag
@@ -19,9 +19,6 @@ _FIELD = re.compile(r"(\d{3}|0500)(?: +|$|(?=[$!]))(.*)", re.DOTALL | re.ASCII)
 _LINK = re.compile(r"([a-z]?) *! ?(\d[\d-]*[Xx]?|\.{3}|…) ?! *(.*)", re.DOTALL)
 _STAMP = re.compile(r"(Eingabe|nderung|Status): *(\w*:[\d-]+)(?: +(\d\d:\d\d:\d\d))?")
 _STAMP_TAGS = {"Eingabe": "001A", "nderung": "001B", "Status": "001D"}
-# After a link, these belong to the field; the other subfields repeat the target's heading.
-_OWN_CODES = "45vCXYZ"
-_MORE_OWN_CODES = {"382": "nepst", "372": "w", "885": "abcx", "7": "0S2uTUL"}
 
 
 def _tag_of(text: str) -> str | None:
@@ -83,9 +80,7 @@ def _parts(row: FieldRow | None, text: str, line: Line, reading: Reading) -> Par
     first = rest.pop(0)[1] if rest and not rest[0][0] else ""
     if not link:
         return parts + (_first_parts(row, first) if first else []) + rest
-    own = _OWN_CODES + "".join(
-        codes for start, codes in _MORE_OWN_CODES.items() if row and row.marc.startswith(start)
-    )
+    own = listed_codes("own-pica3", row.marc if row else "XXX")
     end = next((at for at, (code, _) in enumerate(rest) if code in own), len(rest))
     heading = first.replace("$", "$$") + as_plain(rest[:end])
     parts += [("a", link[1])] if link[1] else []

@@ -12,9 +12,9 @@ from gnd2rdf.notations.pica.subfields_to_marc import (
     linked_term,
     marc_dates,
     marc_name,
-    mark_nonsorting,
     take_link,
     with_dates,
+    with_nonsorting,
 )
 from gnd2rdf.record import Record, is_control
 
@@ -80,10 +80,8 @@ def _add(builder: MarcBuilder, row: FieldRow, field: PicaField) -> bool:
     elif link.identifiers:
         builder.add(row, linked_term(row, link), field.line)
     else:
-        parts = convert(row.marc, row.name, field.parts)
-        if row.marc in ("260", "380", "672"):
-            parts = [(c, mark_nonsorting(value) if c == "a" else value) for c, value in parts]
-        elif row.marc == "024":
+        parts = with_nonsorting(row.marc, convert(row.marc, row.name, field.parts))
+        if row.marc == "024":
             parts.sort(key=lambda part: part[0] != "a")
         builder.add(row, parts, field.line)
     return True

@@ -4,20 +4,18 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from gnd2rdf.notations.concordance import FieldRow, marc_code, to_marc
-from gnd2rdf.notations.marc_builder import Parts, coded_value
+from gnd2rdf.notations.concordance import FieldRow, listed_codes, marc_code, to_marc
+from gnd2rdf.notations.marc_builder import Parts, added, coded_value
 from gnd2rdf.record import NONSORT_END, NONSORT_START
 
 _NONSORT = re.compile(r"([^@]*?[^@\s])(\s+|(?<=[^\w\s]))@(?=\S)")
 _SKIPPED_WORD = re.compile(r"(?<!\S)\{([^\s{}]+)(?![^{]*\})")
-_TEXT_CODES = ("a", "b", "e", "p", "t")
 # What catalogues print around the name of a linked record.
 _EXPANSION = re.compile(
     r"(?:--(?P<before>T\w+)--)?(?P<name>.*?)"
     r"(?: \[(?P<after>T[a-z]\w{0,2})\](?: \(\w{3}\))?)?(?: ; ID: gnd/(?P<number>\S+))?",
     re.DOTALL,
 )
-_CREATOR_TAGS = {"p": "00", "n": "00", "b": "10", "g": "10", "f": "11"}
 
 
 class Link(NamedTuple):
@@ -42,6 +40,11 @@ def mark_nonsorting(text: str) -> str:
     if "{" in text:
         text = _SKIPPED_WORD.sub(rf"{NONSORT_START}\1{NONSORT_END}", text)
     return text
+
+
+def with_nonsorting(tag: str, parts: Parts) -> Parts:
+    codes = listed_codes("nonsorting", tag)
+    return [(code, mark_nonsorting(value) if code in codes else value) for code, value in parts]
 
 
 def split_person(text: str, bare_code: str) -> Parts:
@@ -122,14 +125,12 @@ def marc_name(row: FieldRow, link: Link) -> Name:
         is_organ = link.kinds[:1] == ["g"] or ("kio" in link.kinds and "b" in codes)
         indicator = "1" if tag[1:] == "10" and is_organ else ""
     parts = name + [(marc_code("pica", tag, "", code, True), value) for code, value in title]
-    return Name(
-        tag, indicator, [(c, mark_nonsorting(v) if c in _TEXT_CODES else v) for c, v in parts]
-    )
+    return Name(tag, indicator, with_nonsorting(tag, parts))
 
 
 def _creator_tag(codes: list[str], kinds: list[str]) -> str:
-    if kinds and kinds[0] in _CREATOR_TAGS:
-        return _CREATOR_TAGS[kinds[0]]
+    if kinds and (tag := coded_value("creator-type", kinds[0])):
+        return tag[1:]
     if "P" in codes or "l" in codes or codes[:2] in (["a", "d"], ["d", "a"], ["d", "c"]):
         return "00"
     return "11" if "d" in codes else "10"
@@ -211,11 +212,10 @@ def marc_dates(parts: Parts) -> Parts:
 
 def linked_term(row: FieldRow, link: Link) -> Parts:
     """Outside the name fields, MARC gives a linked record's whole heading in one $a."""
-    own = "v5CZw" + {"382": "nepst", "885": "abcx"}.get(row.marc, "")
+    own = "".join(listed_codes("own-pica", row.marc))
     heading = [(code, value) for code, value in link.parts if code not in own + "EGBD"]
     if [code for code, _ in heading[:1]] == ["d"]:
         heading.sort(key=lambda part: part[0] != "a")
     text = ", ".join(mark_nonsorting(value) for _, value in heading)
     rest = convert(row.marc, row.name, [part for part in link.parts if part[0] in own])
-    source = [("2", "gnd")] if row.marc in ("372", "380", "382") else []
-    return [*link.identifiers, *([("a", text)] if text else []), *rest, *source]
+    return [*link.identifiers, *([("a", text)] if text else []), *rest, *added(row.marc, "2")]
