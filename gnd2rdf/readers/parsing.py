@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from gnd2rdf.gnd_numbers import GND_PREFIX
 from gnd2rdf.notations.decoding import GUESSED_WESTERN
 from gnd2rdf.notations.interface import NoAuthority, Reading, Unreadable
 from gnd2rdf.notations.registry import READERS
@@ -47,7 +48,7 @@ def _notice_second_number(record: Record, reading: Reading) -> None:
     numbers = [
         (body, index)
         for index, (tag, body) in enumerate(record.fields)
-        if tag == "035" and f"{SUBFIELD}a(DE-588)" in body
+        if tag == "035" and f"{SUBFIELD}a{GND_PREFIX}" in body
     ]
     if second := next((index for body, index in numbers if body != numbers[0][0]), None):
         reason = "a second GND number; if another record begins here, put a blank line first"

@@ -55,11 +55,11 @@ class SharedGraph:
         for result in results:
             by_focus[result.focus].append(result)
         for position, record, standing_for in self._records:
-            for result in by_focus.get(record, ()):
-                own = (iri for iri, node in standing_for.items() if node == result.value)
-                yield position, result._replace(value=next(own, result.value))
-            if not by_focus.keys().isdisjoint(standing_for.values()):
-                for iri, node in standing_for.items():
-                    for result in by_focus.get(node, ()):
-                        value = iri if result.value == node else result.value
-                        yield position, result._replace(focus=iri, value=value)
+            if record not in by_focus and by_focus.keys().isdisjoint(standing_for.values()):
+                continue
+            first_own = {node: iri for iri, node in reversed(standing_for.items())}
+            for iri, node in ((record, record), *standing_for.items()):
+                for result in by_focus.get(node, ()):
+                    value = result.value and first_own.get(result.value, result.value)
+                    value = iri if result.value == node else value
+                    yield position, result._replace(focus=iri, value=value)

@@ -24,12 +24,14 @@ RECORDS = """\
 410 2 $$a CA $$4 abku
 410 2 $$a Auer Kammerchor
 410 2 $$a Auer Kammerchor
+678 $$b Chor
 
 110 2 $$a Verein Nord
 410 2 $$a Auer Kammerchor
 410 2 $$a Verein Nord $$g Wien
 510 2 $$0 (DE-588)9990000018 $$a Chor Aue $$4 adue
 667 $$a Notiz
+678 $$b Chor
 
 151 $$a Oberau
 451 $$a Au $$4 nafr

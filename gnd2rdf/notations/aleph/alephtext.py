@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from gnd2rdf.gnd_numbers import GND_PREFIX
 from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, marc_code, row_for, rows_by_tag
 from gnd2rdf.notations.interface import Reading
 from gnd2rdf.notations.marc.structure import require_authority
@@ -41,7 +42,7 @@ def _add(builder: MarcBuilder, field: TypedField) -> None:
     tag, indicators, parts, _, line = field
     text = parts[0][1] if parts else ""
     row = rows_by_tag("aleph").get(tag)
-    if tag == "001" and text.startswith("(DE-588)"):
+    if tag == "001" and text.startswith(GND_PREFIX):
         builder.add_number("own", "a", text, line)
     elif tag == "035" and len(parts) == 1 and parts[0][0]:
         builder.add_number("", parts[0][0], text, line)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
+from gnd2rdf.gnd_numbers import GND_PREFIX
 from gnd2rdf.notations.concordance import NAME_TAG, FieldRow, row_for, rows_by_tag
 from gnd2rdf.notations.interface import NoAuthority, Reading
 from gnd2rdf.notations.marc_builder import DraftField, MarcBuilder, Parts, coded_value
@@ -177,7 +178,7 @@ def _add_uris(builder: MarcBuilder, fields: Sequence[PicaField]) -> None:
         for code, uri in field.parts if field.tag == "003U" else ():
             if "/gnd/" in uri and (code == "z" or (code == "a" and not has_number)):
                 builder.add_number(
-                    "", code, f"(DE-588){uri.rpartition('/')[2].strip()}", field.line
+                    "", code, GND_PREFIX + uri.rpartition("/")[2].strip(), field.line
                 )
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from gnd2rdf.gnd_numbers import GND_PREFIX
 from gnd2rdf.notations.concordance import FieldRow, listed_codes, marc_code, to_marc
 from gnd2rdf.notations.marc_builder import Parts, added, coded_value
 from gnd2rdf.record import NONSORT_END, NONSORT_START
@@ -82,7 +83,7 @@ def take_link(row: FieldRow, parts: Parts, numbers: Mapping[str, str]) -> Link:
         and "-" not in internal[0]
         and (number := number or numbers.get(internal[0], ""))
     ):
-        identifiers.insert(1, ("0", f"(DE-588){number}"))
+        identifiers.insert(1, ("0", GND_PREFIX + number))
     return Link(identifiers, rest, kinds)
 
 
