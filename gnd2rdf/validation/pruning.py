@@ -1,8 +1,8 @@
 """Which statements a set of shapes can reach. The rest need not be made for the engine.
 
 The engine's time goes into reading the graph, not into the rules. Following each shape's paths
-from its targets tells which predicates matter on which fields, and which fields are judged
-without a look at their record, so that equal ones need judging only once. A shape for which
+from its targets tells which predicates matter on which fields, and which fields are checked
+without a look at their record, so that equal ones need checking only once. A shape for which
 that cannot be told is given the whole graph of each record instead.
 """
 
@@ -11,7 +11,7 @@ from collections.abc import Container, Iterable
 
 from gnd2rdf.mapping.field_node import FIELD_CLASSES
 from gnd2rdf.terms import PREFIXES, TYPE, g2r, term
-from gnd2rdf.validation.shape_graph import PARAMETER, PROPERTY, ShapeGraph
+from gnd2rdf.validation.shape_graph import CLASS, PARAMETER, PROPERTY, ShapeGraph
 
 _RECORD, _ANY_FIELD, _VALUE = "record", "any field", "value"
 _TAG, _SUB, _G2R, _SH = ("<" + PREFIXES[prefix] for prefix in ("tag", "sub", "g2r", "sh"))
@@ -30,9 +30,10 @@ _LISTED = _sh("and", "or", "xone")
 _COMPARED = _sh("equals", "disjoint", "lessThan", "lessThanOrEquals")
 # These would tell a field from the equal one that stands for it.
 _ON_NAME = _sh("hasValue", "in", "pattern", "minLength", "maxLength")
+_NAMING_VALUES = {_CLASS, *_NESTED, *_LISTED, *_COMPARED, *_ON_NAME, *_sh("datatype", "nodeKind")}
 _FORESEEN = {
-    *(_PATH, _CLASS, _BY_CLASS, _BY_OBJECT, _BY_SUBJECT, *_NESTED, *_LISTED, *_COMPARED, *_ON_NAME),
-    *_sh("minCount", "maxCount", "qualifiedMinCount", "qualifiedMaxCount", "datatype", "nodeKind"),
+    *(_PATH, _BY_CLASS, _BY_OBJECT, _BY_SUBJECT, *_NAMING_VALUES),
+    *_sh("minCount", "maxCount", "qualifiedMinCount", "qualifiedMaxCount"),
     *_sh("flags", "severity", "message", "name", "description", "deactivated"),
 }
 
@@ -84,10 +85,11 @@ class Reach:
 
     def add(self, shape: str, classes: Container[str]) -> None:
         graph = self._graph
-        _require(
-            not graph.terms(shape, PROPERTY) and term("rdfs:Class") not in graph.terms(shape, TYPE)
-        )
         self._check_keys(shape)
+        _require(not graph.terms(shape, PROPERTY) and CLASS not in graph.terms(shape, TYPE))
+        if any(link in graph.turtle(graph.first(shape, _PATH)) for link in _TO_FIELD):
+            # A result could not say which of several equal fields it means.
+            _require(_NAMING_VALUES.isdisjoint(graph.statements[shape]))
         for name in graph.terms(shape, _BY_CLASS):
             _require(name.startswith(_G2R))
             if name in FIELD_CLASSES or name in classes:

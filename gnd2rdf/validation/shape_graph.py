@@ -14,7 +14,7 @@ NAMED = "<urn:gnd2rdf:shape:"
 """How the IRIs begin that shapes get which were written as blank nodes."""
 
 _TARGETS = {term("sh:target" + name) for name in ("Class", "Node", "SubjectsOf", "ObjectsOf", "")}
-_CLASS = term("rdfs:Class")
+CLASS = term("rdfs:Class")
 
 
 class ShapeGraph:
@@ -74,7 +74,7 @@ class ShapeGraph:
         return f"[ {' ; '.join(inner)} ]"
 
     def has_target(self, node: str) -> bool:
-        return not _TARGETS.isdisjoint(self.statements[node]) or _CLASS in self.terms(node, TYPE)
+        return not _TARGETS.isdisjoint(self.statements[node]) or CLASS in self.terms(node, TYPE)
 
     def reporting(self) -> dict[str, list[str]]:
         """The shapes that can be the source of a result, each with those that it stands in."""
@@ -110,7 +110,7 @@ class ShapeGraph:
         return "".join(
             f"{node} {key} {value} .\n"
             for node, key, value in self._triples(used)
-            if node in shapes or not (key in _TARGETS or (key, value) == (TYPE, _CLASS))
+            if node in shapes or not (key in _TARGETS or (key, value) == (TYPE, CLASS))
         )
 
     def _triples(self, subjects: Iterable[str]) -> Iterator[tuple[str, str, str]]:
