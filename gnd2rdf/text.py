@@ -1,6 +1,7 @@
 """Record text that stays text, in a terminal, a data file and a spreadsheet."""
 
 import re
+from collections.abc import Sequence
 
 from gnd2rdf.record import NONSORT_END, NONSORT_START
 
@@ -37,3 +38,8 @@ def shortened(text: str, limit: int) -> str:
 
 def counted(number: int, singular: str, plural: str = "") -> str:
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def first_few(items: Sequence[str], limit: int) -> str:
+    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + more

@@ -13,7 +13,7 @@ from gnd2rdf.pipeline import Run
 from gnd2rdf.record import Position, Problem
 from gnd2rdf.services import addresses
 from gnd2rdf.services.http import Client, RequestError, RequestRejected, RetryPolicy
-from gnd2rdf.services.identifiers import Wanted, all_wanted, wanted_in
+from gnd2rdf.services.identifiers import Identifier, identifier_in, identifiers_in
 from gnd2rdf.services.responses import marc_in, parse_xml, read_record
 from gnd2rdf.services.sru import Search, SruRecord
 from gnd2rdf.summary import Summary
@@ -59,7 +59,7 @@ def fetch(
     retry: RetryPolicy | None = None,
 ) -> Fetched:
     """Write the records with these numbers, or else the hits of a CQL search."""
-    wanted = all_wanted([numbers] if isinstance(numbers, str) else numbers)
+    wanted = identifiers_in([numbers] if isinstance(numbers, str) else numbers)
     if search is not None and wanted:
         raise OptionError("give GND numbers or --search, not both")
     if search is not None and not (search.strip() and search.isprintable()):
@@ -103,7 +103,7 @@ class _Fetcher:
         yield from self._read(search, "the search")
         self.result.missed = search.missed
 
-    def by_number(self, numbers: list[Wanted]) -> Iterator[_Found]:
+    def by_number(self, numbers: list[Identifier]) -> Iterator[_Found]:
         written: set[str] = set()
         for wanted in numbers:
             for _ in range(_LONGEST_CHAIN):
@@ -115,7 +115,7 @@ class _Fetcher:
                 yield found
                 if identity.status == "deleted":
                     self._run.notice(f"deleted: {wanted} has only a stub left")
-                target = wanted_in(identity.replaced_by or "")
+                target = identifier_in(identity.replaced_by or "")
                 if identity.status != "merged" or target is None:
                     break
                 self._run.notice(f"merged: {wanted} is now {target}, which is fetched too")
@@ -123,7 +123,7 @@ class _Fetcher:
             else:
                 self.result.not_found.append(f"{wanted} (after {_LONGEST_CHAIN} merges)")
 
-    def _look_up(self, wanted: Wanted) -> _Found | None:
+    def _look_up(self, wanted: Identifier) -> _Found | None:
         """Only a record that bears the number counts: an index may match more than that."""
         damaged = self._run.summary.damaged
         hits = list(self._read(Search(self._sru, wanted.query), str(wanted)))
@@ -139,7 +139,7 @@ class _Fetcher:
             self._run.notice(f"old number: {wanted} is now {found.description.identity.id}")
         return found
 
-    def _resolved(self, wanted: Wanted) -> list[_Found]:
+    def _resolved(self, wanted: Identifier) -> list[_Found]:
         """DNB's resolver redirects old numbers, which its search index may not hold."""
         if self._resolver is None or wanted.source != GND_NUMBER:
             return []
@@ -162,7 +162,7 @@ class _Fetcher:
                 yield _Found(hit.marcxml, describe(item))
 
 
-def _having_number(wanted: Wanted, hits: list[_Found]) -> _Found | None:
+def _having_number(wanted: Identifier, hits: list[_Found]) -> _Found | None:
     for hit in hits:
         if wanted.is_number_of(hit.description.source, hit.description.identity):
             return hit

@@ -11,11 +11,11 @@ from gnd2rdf.services.oai import BrokenList, OaiRecord, Repository
 from gnd2rdf.services.progress import Gap
 from gnd2rdf.services.store_sync import StoreReceiver
 from gnd2rdf.services.times import Window
+from gnd2rdf.text import first_few
 
 # Halving stops at so many failures with no new record between them; a timeout counts as several.
 _MOST_FAILURES = 10
 _FAILURES_OF_A_TIMEOUT = 4
-_NAMED = 5
 
 
 class Harvest:
@@ -136,5 +136,4 @@ def _gaps_of(damaged: list[OaiRecord], window: Window) -> list[Gap]:
 
 def _naming(changes: list[OaiRecord], lead: str) -> str:
     names = [change.identifier[:100] or "a record without identifier" for change in changes]
-    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-    return f"{lead}{', '.join(names[:_NAMED])}{more}" if names else ""
+    return lead + first_few(names, 5) if names else ""

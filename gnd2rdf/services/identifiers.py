@@ -13,11 +13,10 @@ from gnd2rdf.gnd_numbers import (
 )
 from gnd2rdf.mapping.identity import Identity
 from gnd2rdf.record import Record, all_values
+from gnd2rdf.text import first_few
 
-_SHOWN = 10
 
-
-class Wanted(NamedTuple):
+class Identifier(NamedTuple):
     number: str
     source: str = GND_NUMBER
     """DE-588, one of the files before the GND (DE-588a to DE-588c), or DNB's own DE-101."""
@@ -39,29 +38,27 @@ class Wanted(NamedTuple):
         return self.source == GND_NUMBER and identity.number == self.number
 
     def is_old_number_of(self, record: Record) -> bool:
-        spelled = f"({self.source}){self.number}".upper()
-        for tag, body in record.fields:
-            for old in map(str.strip, all_values(body, "z") if tag in ("024", "035") else ()):
-                if old.upper() == spelled:
-                    return True
-                if self.source == GND_NUMBER and number_in_uri(old) == self.number:
-                    return True
-        return False
+        return any(
+            old.strip().upper() == f"({self.source}){self.number}".upper()
+            or (self.source == GND_NUMBER and number_in_uri(old.strip()) == self.number)
+            for tag, body in record.fields
+            if tag in ("024", "035")
+            for old in all_values(body, "z")
+        )
 
 
-def wanted_in(spelling: str) -> Wanted | None:
+def identifier_in(spelling: str) -> Identifier | None:
     typed = typed_number(spelling)
-    return typed and Wanted(*typed)
+    return typed and Identifier(*typed)
 
 
-def all_wanted(spellings: Iterable[str]) -> list[Wanted]:
+def identifiers_in(spellings: Iterable[str]) -> list[Identifier]:
     """Each number once. One that is malformed stops the run before anything is asked."""
-    found = {spelling: wanted_in(spelling) for spelling in spellings}
+    found = {spelling: identifier_in(spelling) for spelling in spellings}
     if malformed := [spelling for spelling, wanted in found.items() if wanted is None]:
-        listed = ", ".join(repr(spelling[:80]) for spelling in malformed[:_SHOWN])
-        more = f" and {len(malformed) - _SHOWN:,} more" if len(malformed) > _SHOWN else ""
+        listed = first_few([repr(spelling[:80]) for spelling in malformed], 10)
         raise OptionError(
-            f"not a GND number: {listed}{more}. Numbers look like 118540238 or 4711780-1; "
+            f"not a GND number: {listed}. Numbers look like 118540238 or 4711780-1; "
             "put (DE-101) before one of DNB's internal numbers, and use --search for names"
         )
     return list(dict.fromkeys(filter(None, found.values())))

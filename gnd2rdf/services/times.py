@@ -9,6 +9,7 @@ from gnd2rdf.errors import OptionError
 
 SECOND = timedelta(seconds=1)
 
+_GERMANY = "Europe/Berlin"
 _FIELD_005 = re.compile(r"([0-9]{4})([0-9]{2})([0-9]{2})([0-9]{6})(?:\.[0-9])?")
 
 
@@ -49,13 +50,13 @@ def from_005(text: str) -> datetime | None:
     match = _FIELD_005.fullmatch(text.strip())
     try:
         local = match and datetime.fromisoformat(match.expand(r"\1-\2-\3T\4"))
-        return _in_utc(local.replace(tzinfo=_germany())) if local else None
+        return _in_utc(local.replace(tzinfo=ZoneInfo(_GERMANY))) if local else None
     except (ValueError, OverflowError):
         return None
 
 
 def as_005(moment: datetime) -> str:
-    return moment.astimezone(_germany()).strftime("%Y%m%d%H%M%S.0")
+    return moment.astimezone(ZoneInfo(_GERMANY)).strftime("%Y%m%d%H%M%S.0")
 
 
 def start_time(since: str | datetime) -> datetime:
@@ -74,7 +75,3 @@ def _in_utc(moment: datetime) -> datetime:
         raise ValueError("too near the ends of the calendar to reckon with")
     aware = moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     return aware.replace(microsecond=0)
-
-
-def _germany() -> ZoneInfo:
-    return ZoneInfo("Europe/Berlin")

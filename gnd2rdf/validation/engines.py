@@ -1,7 +1,8 @@
 """The two SHACL engines behind one call."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -36,23 +37,23 @@ def compile_shapes(turtle: str, engine: str) -> Engine:
     return (_fast if engine == "fast" and find_spec("shacl") else _pyshacl)(turtle)
 
 
-def _unusable(error: Exception) -> OptionError:
-    return OptionError(f"the shapes cannot be run: {error}")
+@contextmanager
+def _explained(*errors: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except errors as error:
+        raise OptionError(f"the shapes cannot be run: {error}") from error
 
 
 def _fast(turtle: str) -> Engine:
     import shacl
 
-    try:
+    with _explained(ValueError):
         shapes = shacl.Shapes.from_turtle(turtle)
-    except ValueError as error:
-        raise _unusable(error) from error
 
     def validate(data: str) -> list[Result]:
-        try:
+        with _explained(ValueError):
             results = shapes.validate_turtle(data).results
-        except ValueError as error:
-            raise _unusable(error) from error
         return [
             Result(
                 each.source_shape or "",
@@ -86,12 +87,10 @@ def _pyshacl(turtle: str) -> Engine:
 
     def validate(data: str) -> list[Result]:
         graph = Graph().parse(data=data, format="turtle")
-        try:
+        with _explained(Exception):  # pySHACL lets the errors of re and pyparsing through
             _, report, _ = pyshacl.validate(graph, shacl_graph=shapes, inplace=True)
-        except Exception as error:  # pySHACL lets the errors of re and pyparsing through
-            raise _unusable(error) from error
-        if not isinstance(report, Graph):
-            raise _unusable(report)
+            if not isinstance(report, Graph):
+                raise report
         return [
             Result(
                 spelled(report.value(each, SH.sourceShape)),

@@ -66,15 +66,13 @@ def make_findings(
     indexes = {node.subject: index for index, node in layer.fields.items()}
     heading, located = description.heading, []
     for shape, result in results:
-        index = indexes.get(result.value or "", indexes.get(result.focus))
-        tag = ""
+        tag, index = "", indexes.get(result.value or "", indexes.get(result.focus))
         if index is None:
             tag, index = _locate(description, layer, shape, result)
         finding = _finding(description, layer, shape, result, tag, index, heading, lang)
         place = len(description.fields) if index is None else description.source_index(index)
         located.append((place, finding.tag, finding.rule, finding.message, finding._terms, finding))
-    located.sort(key=lambda entry: entry[:5])
-    return [entry[-1] for entry in located]
+    return [entry[-1] for entry in sorted(located, key=lambda entry: entry[:5])]
 
 
 def _locate(

@@ -11,7 +11,7 @@ from gnd2rdf.errors import OptionError, ServiceError
 from gnd2rdf.pipeline import Run
 from gnd2rdf.services import addresses
 from gnd2rdf.services.fetching import fetch
-from gnd2rdf.services.identifiers import Wanted, wanted_in
+from gnd2rdf.services.identifiers import Identifier, identifier_in
 from tests.services.records import body, damaged, deleted, internal, merged, number
 from tests.services.server import Reply, diagnostic, error_page, sru_reply
 
@@ -52,7 +52,7 @@ def told(fetched):
     ],
 )
 def test_spellings_of_a_number(spelling):
-    assert wanted_in(spelling) == Wanted("910001-X")
+    assert identifier_in(spelling) == Identifier("910001-X")
 
 
 @pytest.mark.parametrize(
