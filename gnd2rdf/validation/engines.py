@@ -85,6 +85,14 @@ def _pyshacl(turtle: str) -> Engine:
             return literal(str(node)) + (f"@{node.language}" if node.language else suffix)
         return f"<{node}>" if isinstance(node, URIRef) else f"_:{node}"
 
+    def stated_message(report: Graph, result: Node) -> str:
+        """Unlike the other engine, pySHACL makes one up where a shape of SHACL Core has none."""
+        component = report.value(result, SH.sourceConstraintComponent)
+        is_core = str(component).startswith(str(SH)) and component != SH.SPARQLConstraintComponent
+        if is_core and (report.value(result, SH.sourceShape), SH.message, None) not in shapes:
+            return ""
+        return str(report.value(result, SH.resultMessage) or "")
+
     def validate(data: str) -> list[Result]:
         graph = Graph().parse(data=data, format="turtle")
         with _explained(Exception):  # pySHACL lets the errors of re and pyparsing through
@@ -97,7 +105,7 @@ def _pyshacl(turtle: str) -> Engine:
                 spelled(report.value(each, SH.focusNode)),
                 None if (value := report.value(each, SH.value)) is None else spelled(value),
                 spelled(report.value(each, SH.sourceConstraintComponent)),
-                str(report.value(each, SH.resultMessage) or ""),
+                stated_message(report, each),
                 f"<{p}>" if isinstance(p := report.value(each, SH.resultPath), URIRef) else "",
             )
             for each in report.objects(None, SH.result)

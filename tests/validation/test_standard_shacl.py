@@ -84,6 +84,7 @@ def test_added_rules_find_what_stock_pyshacl_finds(check, stock, engine):
     )
     assert {each.rule for each in added} == rules.shape_set("added").rules.keys() - shipped.keys()
     assert [each for each in findings if each.rule in shipped] == check("gnd")
+    assert findings == check(engine="fast")
 
 
 def test_a_nested_shape_has_its_own_level_and_its_rules_words(check):
