@@ -4,7 +4,7 @@ import re
 from operator import mul
 from unicodedata import normalize
 
-from gnd2rdf.record import SUBFIELD, all_values, has_subfield
+from gnd2rdf.record import SUBFIELD, all_values
 from gnd2rdf.terms import GND
 
 GND_NUMBER = "DE-588"
@@ -24,6 +24,7 @@ _SPELLING = re.compile(
 )
 # Word processors and PDFs bring their own hyphens.
 _HYPHENS = dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-")
+_LINK = SUBFIELD + "0"
 _WEIGHTS = range(2, 12)
 
 is_well_formed = _NUMBER.fullmatch
@@ -83,9 +84,9 @@ def linked_number(body: str) -> str | None:
 
 def link_target(body: str) -> str | None:
     """The IRI a field links to."""
-    number = linked_number(body)
-    if number is None and not has_subfield(body, "0"):
+    if _LINK not in body:
         return None
+    number = linked_number(body)
     if number and is_well_formed(number):
         return f"<{GND}{number}>"
     for link in map(str.strip, all_values(body, "0")):

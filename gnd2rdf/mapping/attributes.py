@@ -19,7 +19,7 @@ _NOTATION = re.compile(r"(?:[0-9][A-C]?--)?[0-9][0-9.:-]*")
 
 def _values(route: Route, body: str) -> list[str]:
     values = all_values(body, route.subfield) if route.subfield else [body]
-    return [value for each in values if (value := unmarked(each.strip()))]
+    return list(filter(None, map(unmarked, map(str.strip, values))))
 
 
 def text(route: Route, body: str) -> Statements:

@@ -5,7 +5,7 @@ import re
 from gnd2rdf.gnd_numbers import GND_PREFIX, is_well_formed
 from gnd2rdf.mapping.code_lists import code_rows
 from gnd2rdf.mapping.route import Route
-from gnd2rdf.record import all_values, first_value
+from gnd2rdf.record import SUBFIELD, all_values, first_value
 from gnd2rdf.tables import Row, table, table_cache
 from gnd2rdf.terms import GND, SAME_AS, Statement, Statements, gndo, literal, term, url_term
 
@@ -17,8 +17,8 @@ _ARK_DIGITS = "0123456789bcdfghjkmnpqrstvwxz"
 
 def old_numbers(route: Route, body: str) -> Statements:
     statements: list[Statement] = []
-    for old in map(str.strip, all_values(body, route.subfield)):
-        if old:
+    for rest in body.split(SUBFIELD + route.subfield)[1:]:
+        if old := rest.partition(SUBFIELD)[0].strip():
             statements.append((route.predicate, literal(old)))
         if old.startswith(GND_PREFIX) and is_well_formed(number := old[8:].upper()):
             statements += former_number(number)

@@ -16,9 +16,10 @@ from gnd2rdf.terms import GND
 
 Status = Literal["live", "flagged", "merged", "deleted"]
 
+TYPES = frozenset("pnbfgsu")
 TITLE = SUBFIELD + "t"
 _CREATORS = ("00", "10", "11")
-_OWN_NUMBER = "a" + GND_PREFIX
+_OWN_NUMBER = SUBFIELD + "a" + GND_PREFIX
 _HEADINGS = frozenset(map(str, range(100, 200)))
 
 
@@ -72,8 +73,8 @@ def identify(current: Current, leader: str, base_iri: str) -> Identity:
     heading = min(map(tags.index, headings)) if headings else None
     stated = None
     for index in range(tags.index("035"), len(tags)) if "035" in first else ():
-        if tags[index] == "035" and has_subfield(fields[index][1], _OWN_NUMBER):
-            stated = index, first_value(fields[index][1], _OWN_NUMBER).strip().upper()
+        if tags[index] == "035" and _OWN_NUMBER in fields[index][1]:
+            stated = index, first_value(fields[index][1], "a" + GND_PREFIX).strip().upper()
             break
     if stated is None and "024" in first and gnd:
         stated = _number_in_024(fields)
@@ -86,7 +87,7 @@ def identify(current: Current, leader: str, base_iri: str) -> Identity:
             codes += found_codes
 
     family = "pif" in codes
-    if record_type not in record_types() or record_type == "family":
+    if record_type not in TYPES:
         if heading is not None:
             record_type = type_of_name(*fields[heading])
         else:

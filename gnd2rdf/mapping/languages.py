@@ -5,13 +5,15 @@ from contextlib import suppress
 
 from gnd2rdf.mapping.code_lists import code_list
 from gnd2rdf.mapping.scripts import script_codes
-from gnd2rdf.record import first_value, has_subfield
+from gnd2rdf.record import SUBFIELD, first_value
 from gnd2rdf.tables import table, table_cache
+
+_LANGUAGE, _SCRIPT = SUBFIELD + "9L:", SUBFIELD + "9U:"
 
 
 def language_suffix(body: str) -> str:
     """What follows the field's name literal: "@ru", or nothing. No name is German by default."""
-    if not (has_subfield(body, "9L:") or has_subfield(body, "9U:")):
+    if _LANGUAGE not in body and _SCRIPT not in body:
         return ""
     return _suffix(first_value(body, "9L:"), first_value(body, "9U:"))
 

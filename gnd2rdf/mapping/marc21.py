@@ -1,9 +1,10 @@
 """Names and relations of plain MARC 21 records."""
 
+from dataclasses import replace
+
 from gnd2rdf.gnd_numbers import link_target
 from gnd2rdf.mapping.concordances import first_url
 from gnd2rdf.mapping.identity import type_of_name
-from gnd2rdf.mapping.name_fields import name_properties
 from gnd2rdf.mapping.name_text import plain_name
 from gnd2rdf.mapping.relations import by_name, properties
 from gnd2rdf.mapping.route import Route
@@ -14,18 +15,18 @@ from gnd2rdf.terms import Statements, literal, term
 
 def preferred_name(route: Route, body: str) -> Statements:
     name = plain_name(route.tag, body)
-    return ((name_properties(route.kind)[0], literal(name)),) if name else ()
+    return ((route.names.preferred, literal(name)),) if name else ()
 
 
 def variant_name(route: Route, body: str) -> Statements:
     name = plain_name(route.tag, body)
-    return ((name_properties(route.kind)[1], literal(name)),) if name and route.kind else ()
+    return ((route.names.variant, literal(name)),) if name and route.kind else ()
 
 
 def other_script(route: Route, body: str) -> Statements:
     """880, where it renders a heading or a variant."""
     linked = first_value(body, "6")[:3]
-    return variant_name(route._replace(tag=linked), body) if linked[:1] in ("1", "4") else ()
+    return variant_name(replace(route, tag=linked), body) if linked[:1] in ("1", "4") else ()
 
 
 @table_cache()

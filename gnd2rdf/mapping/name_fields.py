@@ -1,27 +1,18 @@
 """1XX, 4XX and original-script 7XX: preferred and variant names."""
 
 from gnd2rdf.mapping.derived_subfields import CODE
-from gnd2rdf.mapping.identity import record_types
 from gnd2rdf.mapping.languages import language_suffix
 from gnd2rdf.mapping.name_text import name_of, person_parts
 from gnd2rdf.mapping.route import Route
 from gnd2rdf.mapping.scripts import main_script
-from gnd2rdf.record import SUBFIELD, all_values, has_subfield
+from gnd2rdf.record import all_values, has_subfield
 from gnd2rdf.tables import table, table_cache
 from gnd2rdf.terms import TYPE, Blank, Statement, Statements, gndo, literal, term
 
 _PREFERRED_ENTITY = gndo("preferredNameEntityForThePerson")
 _VARIANT_ENTITY = gndo("variantNameEntityForThePerson")
 _ORIGINAL_SCRIPT = gndo("originalScriptNameOfThePerson")
-_EXTENDED = SUBFIELD + "9"
 _PERSONS = ("p", "n")
-
-
-@table_cache()
-def name_properties(kind: str) -> tuple[str, str, str]:
-    """Those for the preferred, a variant and an abbreviated name."""
-    row = record_types()[kind]
-    return term(row["preferred"]), term(row["variant"]), term(row["abbreviated"] or row["variant"])
 
 
 @table_cache()
@@ -40,10 +31,10 @@ def _specific(code: str, tag: str, kind: str) -> list[tuple[str, str]]:
 
 def preferred_name(route: Route, body: str) -> Statements:
     kind, tag = route.kind, route.tag
-    name = name_of(tag, body, kind)
+    name = name_of(tag, body, kind, route.punctuation)
     if not name:
         return ()
-    statement = name_properties(kind)[0], literal(name) + language_suffix(body)
+    statement = route.names.preferred, literal(name) + language_suffix(body)
     if kind in _PERSONS and tag == "100":
         return statement, (_PREFERRED_ENTITY, Blank(person_parts(body)))
     return (statement,)
@@ -51,12 +42,12 @@ def preferred_name(route: Route, body: str) -> Statements:
 
 def variant_name(route: Route, body: str) -> Statements:
     kind, tag = route.kind, route.tag
-    name = name_of(tag, body, kind)
+    name = name_of(tag, body, kind, route.punctuation)
     if not name or not kind:
         return ()
-    value = literal(name) + language_suffix(body) if _EXTENDED in body else literal(name)
+    value = literal(name) + language_suffix(body)
     codes = [code.strip() for code in all_values(body, "4")] if CODE in body else ()
-    _, variant, abbreviated = name_properties(kind)
+    _, variant, abbreviated = route.names
     statements: list[Statement] = [(abbreviated if "abku" in codes else variant, value)]
     parts = person_parts(body) if kind in _PERSONS and tag == "400" else None
     if parts is not None:
@@ -74,8 +65,8 @@ def original_name(route: Route, body: str) -> Statements:
     """A 7XX is a name of the entity if it gives the original script or language."""
     kind, tag = route.kind, route.tag
     marked = has_subfield(body, "9U:") or has_subfield(body, "9v:Original")
-    name = name_of(tag, body, kind) if marked or not body.isascii() else ""
+    name = name_of(tag, body, kind, route.punctuation) if marked or not body.isascii() else ""
     if not (name and kind and (marked or main_script(name) != "Latn")):
         return ()
     value = literal(name) + language_suffix(body)
-    return ((_ORIGINAL_SCRIPT if kind in _PERSONS else name_properties(kind)[1], value),)
+    return ((_ORIGINAL_SCRIPT if kind in _PERSONS else route.names.variant, value),)

@@ -1,17 +1,35 @@
 """The subfields of a name as one text, and a person's name as its parts."""
 
-from gnd2rdf.mapping.identity import TITLE, type_of_name, type_of_tag
+from typing import NamedTuple
+
+from gnd2rdf.mapping.identity import TITLE, record_types, type_of_name, type_of_tag
 from gnd2rdf.record import NONSORT_END, NONSORT_START, SUBFIELD
 from gnd2rdf.tables import table, table_cache
-from gnd2rdf.terms import Statement, gndo, literal
+from gnd2rdf.terms import Statement, gndo, literal, term
 
-Punctuation = tuple[str, str, str]
+Punctuation = dict[str, tuple[str, str, str]]
+"""By subfield: what stands before it, between it and its like, and after it."""
+
+
+class NameProperties(NamedTuple):
+    preferred: str = ""
+    variant: str = ""
+    abbreviated: str = ""
 
 
 @table_cache()
-def _punctuation(tag: str, as_title: bool) -> dict[str, Punctuation]:
-    pattern = "u" if as_title else type_of_tag(tag)
-    marks: dict[str, Punctuation] = {}
+def name_properties(kind: str) -> NameProperties:
+    if not (row := record_types().get(kind)):
+        return NameProperties()
+    names = row["preferred"], row["variant"], row["abbreviated"] or row["variant"]
+    return NameProperties(*map(term, names))
+
+
+@table_cache()
+def punctuation(tag: str, record_type: str = "") -> Punctuation:
+    # A manuscript's shelfmark is a title made of a body or place.
+    pattern = "u" if record_type == "u" and tag in ("410", "451") else type_of_tag(tag)
+    marks: Punctuation = {}
     for row in table("name-parts"):
         before, between, after = (row[c].replace("_", " ") for c in ("before", "between", "after"))
         if row["pattern"] == pattern:
@@ -19,7 +37,7 @@ def _punctuation(tag: str, as_title: bool) -> dict[str, Punctuation]:
     return marks
 
 
-SURNAME, FORENAME, _PREFIX, _PERSONAL_NAME = map(
+_SURNAME, _FORENAME, _PREFIX, _PERSONAL_NAME = map(
     gndo, ("surname", "forename", "prefix", "personalName")
 )
 _ADDITIONS = {"b": gndo("counting"), "c": gndo("nameAddition"), "g": gndo("nameAddition")}
@@ -27,36 +45,35 @@ _ADDITIONS = {"b": gndo("counting"), "c": gndo("nameAddition"), "g": gndo("nameA
 
 def unmarked(text: str) -> str:
     """Non-sorting marks go, their words stay."""
-    if text.isascii() or (NONSORT_START not in text and NONSORT_END not in text):
+    if NONSORT_START not in text and NONSORT_END not in text:
         return text
     return " ".join(text.replace(NONSORT_START, "").replace(NONSORT_END, "").split())
 
 
-def _joined(punctuation: dict[str, Punctuation], body: str) -> str:
-    """The name subfields of a GND field, punctuated by `mappings/name-parts.tsv`."""
+def name_of(tag: str, body: str, record_type: str = "", marks: Punctuation | None = None) -> str:
+    """A GND field's name. A work is named by its title alone, without its creator.
+
+    `marks` is the `punctuation` of the tag and record type, for a caller that has it.
+    """
+    if TITLE in body and type_of_name(tag, body) == "u":
+        start = body.index(TITLE)
+        if record_type in ("u", ""):
+            body, marks = body[start:], punctuation("130")
+        else:
+            body = body[:start]
+    marks = marks or punctuation(tag, record_type)
     name = closing = ""
     for part in body.split(SUBFIELD)[1:]:
-        marks = punctuation.get(part[:1])
-        if marks is None or not (value := part[1:].strip()):
+        if part[:1] not in marks or not (value := part[1:].strip()):
             continue
         if not name:
             name = value
             continue
-        before, between, after = marks
+        before, between, after = marks[part[0]]
         name += between + value if after and after == closing else closing + before + value
         closing = after
     name += closing
-    return name if name.isascii() else unmarked(name)
-
-
-def name_of(tag: str, body: str, record_type: str = "") -> str:
-    """A GND field's name. A work is named by its title alone, without its creator."""
-    # A manuscript's shelfmark is a title made of a body or place.
-    as_title = record_type == "u" and tag in ("410", "451")
-    if TITLE in body and type_of_name(tag, body) == "u":
-        as_title, start = record_type in ("u", ""), body.index(TITLE)
-        body = body[start:] if as_title else body[:start]
-    return _joined(_punctuation(tag, as_title), body)
+    return unmarked(name) if NONSORT_START in name or NONSORT_END in name else name
 
 
 def plain_name(tag: str, body: str) -> str:
@@ -84,19 +101,20 @@ def person_parts(body: str) -> list[Statement]:
 
 def _main_parts(indicator: str, name: str) -> list[Statement]:
     prefix = ""
-    if not name.isascii():
+    if NONSORT_START in name or NONSORT_END in name:
         if name.endswith(NONSORT_END) and (start := name.rfind(NONSORT_START)) > 0:
             name, prefix = name[:start].rstrip(), unmarked(name[start:])
         name = unmarked(name)
     surname, comma, forename = name.partition(",")
-    statements: list[Statement] = []
     if indicator == "0" or not (comma or indicator == "1"):
         surname, forename = "", ""
-        statements += [(_PERSONAL_NAME, literal(name))] if name else []
-    if forename := forename.strip():
-        statements.append((FORENAME, literal(forename)))
+    else:
+        name, surname, forename = "", surname.rstrip(), forename.strip()
+    statements: list[Statement] = [(_PERSONAL_NAME, literal(name))] if name else []
+    if forename:
+        statements.append((_FORENAME, literal(forename)))
     if prefix:
         statements.append((_PREFIX, literal(prefix)))
-    if surname := surname.rstrip():
-        statements.append((SURNAME, literal(surname)))
+    if surname:
+        statements.append((_SURNAME, literal(surname)))
     return statements

@@ -23,6 +23,7 @@ from gnd2rdf.record import (
 from gnd2rdf.tables import table, table_cache
 
 _TAG, _BODY = itemgetter(0), itemgetter(1)
+_EXTENDED = SUBFIELD + "9"
 _DDC = ("083", "089")
 _PRINTABLE = bytes(range(32, 256)) + f"\t\n{SUBFIELD}".encode()
 # No RDF/XML can hold these, so every format shows them as Unicode's control pictures.
@@ -121,9 +122,9 @@ def _renamed() -> dict[str, str]:
 def _modernise(fields: list[Field], tags: list[str], text: str) -> list[int]:
     present, renamed = set(tags), _renamed()
     if old := not present.isdisjoint(renamed):
-        fields[:] = [(renamed.get(tag, tag), body) for tag, body in fields]
+        fields[:] = [(renamed[f[0]], f[1]) if f[0] in renamed else f for f in fields]
     if "382" in present or _OLD_PREFIX.search(text):
-        fields[:] = [_drop_prefixes(*f) if has_subfield(f[1], "9") else f for f in fields]
+        fields[:] = [_drop_prefixes(*f) if _EXTENDED in f[1] else f for f in fields]
     if "880" in present:
         fields[:] = [_unfold_script(*f) if has_subfield(f[1], "6") else f for f in fields]
     if old or "880" in present:

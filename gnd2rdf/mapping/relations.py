@@ -5,8 +5,7 @@ import re
 from gnd2rdf.gnd_numbers import link_target
 from gnd2rdf.mapping.dates import split_span
 from gnd2rdf.mapping.identity import type_of_name
-from gnd2rdf.mapping.name_fields import name_properties
-from gnd2rdf.mapping.name_text import name_of, person_parts, unmarked
+from gnd2rdf.mapping.name_text import name_of, name_properties, person_parts, unmarked
 from gnd2rdf.mapping.route import Route
 from gnd2rdf.record import SUBFIELD, all_values, first_value
 from gnd2rdf.tables import table, table_cache
@@ -50,9 +49,7 @@ def properties(code: str, tag: str, kind: str, family: bool = False) -> tuple[st
 
 def relation(route: Route, body: str) -> Statements:
     kind, tag = route.kind, route.tag
-    named = type_of_name(tag, body)
-    codes = _codes(body)
-    link = link_target(body)
+    named, codes, link = type_of_name(tag, body), _codes(body), link_target(body)
     name = "" if link else name_of(tag, body)
     if not link and not name:
         return ()
@@ -77,7 +74,7 @@ def _unlinked(named: str, family: bool, name: str, body: str) -> Blank:
 
 def by_name(kind: str, name: str) -> Blank:
     """An entity that has no link."""
-    return Blank([(name_properties(kind)[0], literal(name))])
+    return Blank([(name_properties(kind).preferred, literal(name))])
 
 
 def _qualified(predicate: str, target: str | Blank, body: str) -> Statements:

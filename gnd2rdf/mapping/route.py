@@ -1,12 +1,14 @@
 """What a mapper is told."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
+from gnd2rdf.mapping.name_text import NameProperties, Punctuation
 from gnd2rdf.terms import Statements
 
 
-class Route(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Route:
     """A row of `mappings/fields.tsv`, for one tag in one kind of entity."""
 
     kind: str
@@ -16,6 +18,9 @@ class Route(NamedTuple):
     predicate: str
     value: str
     namespace: str
+    names: NameProperties
+    punctuation: Punctuation
+    """That of the tag. Both are looked up once, as most fields are names."""
 
 
 Mapper = Callable[[Route, str], Statements]

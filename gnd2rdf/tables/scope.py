@@ -53,7 +53,7 @@ def table_cache(maxsize: int = 1024) -> Callable[[Callable[P, Result]], Callable
 
         @wraps(function)
         def by_tables(*args: P.args, **kw: P.kwargs) -> Result:
-            result: Result = cached(mappings(), *args, **kw)
+            result: Result = cached(mappings(), *args, **kw) if kw else cached(mappings(), *args)
             return result
 
         return by_tables

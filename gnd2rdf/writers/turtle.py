@@ -43,11 +43,10 @@ def _pairs(statements: Statements) -> list[str]:
     for predicate, value in statements:
         if not isinstance(value, str):
             value = f"[ {' ; '.join(_pairs(value.statements))} ]"
-        elif value[-1] == ">":  # an IRI, or a literal with its datatype
-            if value.startswith("<http"):
-                value = short(value)
-            elif value.startswith('"'):
-                text, _, datatype = value.rpartition("^^")
-                value = f"{text}^^{short(datatype)}"
+        elif value[0] == "<":
+            value = short(value) if value.startswith("<http") else value
+        elif value[-1] == ">":
+            text, _, datatype = value.rpartition("^^")
+            value = f"{text}^^{short(datatype)}"
         pairs.append(f"{_PREDICATES[predicate]} {value}")
     return pairs
