@@ -13,7 +13,7 @@ from pathlib import Path
 from gnd2rdf.errors import QueryError
 from gnd2rdf.querying.parameters import TYPES, Parameter
 from gnd2rdf.querying.syntax import FORMS, UPDATES
-from gnd2rdf.querying.tokens import tokenise, values_blocks
+from gnd2rdf.sparql.tokens import tokenise, values_blocks
 
 _FOLDER = Path(__file__).with_name("library")
 _LARGEST_FILE = 10_000_000

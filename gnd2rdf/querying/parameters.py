@@ -7,7 +7,7 @@ from unicodedata import normalize
 
 from gnd2rdf.errors import OptionError
 from gnd2rdf.gnd_numbers import typed_gnd_number
-from gnd2rdf.querying.tokens import Edit, Token, edited, form_of, tokenise, values_blocks
+from gnd2rdf.sparql.tokens import Edit, Token, edited, form_of, tokenise, values_blocks
 from gnd2rdf.terms import PREFIXES
 
 TYPES = ("text", "integer", "entity", "term")

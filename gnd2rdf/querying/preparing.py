@@ -9,7 +9,7 @@ from gnd2rdf.errors import OptionError, QueryError
 from gnd2rdf.querying.catalogue import Query, library
 from gnd2rdf.querying.parameters import Parameter, bind
 from gnd2rdf.querying.syntax import check_outline, check_syntax
-from gnd2rdf.querying.tokens import Token, declared_prefixes, edited, form_of, tokenise
+from gnd2rdf.sparql.tokens import Token, declared_prefixes, edited, form_of, tokenise
 from gnd2rdf.terms import PREFIXES, plain_text
 
 _OF_FINDINGS = re.compile(

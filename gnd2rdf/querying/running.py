@@ -14,8 +14,8 @@ from gnd2rdf.querying.catalogue import Query, find_query
 from gnd2rdf.querying.preparing import Prepared, prepare
 from gnd2rdf.querying.results import FORMATS, Results, check_format, failing_as_query, write_results
 from gnd2rdf.querying.syntax import check_syntax
-from gnd2rdf.querying.tokens import tokenise
 from gnd2rdf.readers import Source
+from gnd2rdf.sparql.tokens import tokenise
 from gnd2rdf.store import open_store, temporary_store
 from gnd2rdf.store.endpoint import Endpoint
 from gnd2rdf.store.threads import aside

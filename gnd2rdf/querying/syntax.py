@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from string import ascii_lowercase
 
 from gnd2rdf.errors import QueryError
-from gnd2rdf.querying.tokens import Token, declared_prefixes, form_of
+from gnd2rdf.sparql.tokens import Token, declared_prefixes, form_of
 from gnd2rdf.terms import PREFIXES
 from gnd2rdf.text import printable
 

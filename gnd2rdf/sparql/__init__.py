@@ -1,0 +1,1 @@
+"""SPARQL on a dataset: translated to SQL for DuckDB, or else run by Oxigraph."""

@@ -1,0 +1,225 @@
+"""Run queries on a dataset: in DuckDB, and in Oxigraph what has no translation."""
+
+import io
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import pyoxigraph
+from pyoxigraph import NamedNode, QueryResultsFormat, RdfFormat, Triple
+
+from gnd2rdf.errors import QueryError
+from gnd2rdf.graph.database import MEGABYTES, Parameters, connect
+from gnd2rdf.graph.kinds import NODE
+from gnd2rdf.graph.layout import Dataset
+from gnd2rdf.graph.triples import as_ntriples, fetch_lines, in_memory
+from gnd2rdf.sparql.algebra import Untranslatable, predicates_read
+from gnd2rdf.sparql.callbacks import CALLBACKS, MACROS
+from gnd2rdf.sparql.grammar import parse_query
+from gnd2rdf.sparql.translation import Translation, translate
+from gnd2rdf.terms import PREFIXES
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+QUERY_ENGINES = ("auto", "duckdb", "oxigraph")
+_BYTES_A_STATEMENT = 450
+"""In Oxigraph's memory."""
+
+Results = pyoxigraph.QuerySolutions | pyoxigraph.QueryBoolean | Iterable[Triple]
+
+
+class OutOfMemory(QueryError):
+    """A query needs more memory, or more of the temporary folder, than it may have."""
+
+
+class Engine:
+    """Results are computed as they are read: read them before closing, in the thread that asked."""
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        engine: str = "auto",
+        *,
+        megabytes: float = MEGABYTES,
+        scratch: Path | None = None,
+        spill_megabytes: float | None = None,
+    ) -> None:
+        self._dataset, self._engine, self._megabytes = dataset, engine, megabytes
+        self._resources = ExitStack()
+        self._database = self._resources.enter_context(
+            connect(
+                (each.folder for each in dataset.segments),
+                megabytes=megabytes,
+                scratch=scratch,
+                spill_megabytes=spill_megabytes,
+            )
+        )
+        self._database.execute(MACROS)
+        self._missing = dict(CALLBACKS)
+        self._cursors: set[DuckDBPyConnection] = set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Stops a query that another thread is running."""
+        for cursor in list(self._cursors):
+            cursor.interrupt()
+        self._resources.close()
+
+    def query(
+        self, text: str, graphs: tuple[Sequence[str], Sequence[str]] | None = None
+    ) -> Results:
+        """`graphs` are the default and the named graphs of the SPARQL protocol."""
+        plan = Untranslatable("a choice of graphs") if graphs else self._plan(text)
+        if isinstance(plan, Untranslatable):
+            return self._in_oxigraph(text, plan, graphs)
+        if plan.form == "DESCRIBE":
+            return _triples(self._descriptions(plan))
+        lines = self._lines(plan.sql, plan.values)
+        if plan.form == "CONSTRUCT":
+            return _triples(lines)
+        header = "\t".join(f"?{name}" for name in plan.variables).encode() + b"\n"
+        # Most failures come with the first rows, and should come before any output does.
+        first = next(lines, b"")
+        document = _Pieces(chain([header * (plan.form == "SELECT") + first], lines))
+        return pyoxigraph.parse_query_results(document, QueryResultsFormat.TSV)  # type: ignore[arg-type]
+
+    def explain(self, text: str) -> str:
+        """Which engine answers, and how."""
+        plan = self._plan(text)
+        if isinstance(plan, Untranslatable):
+            rows = self._rows(self._reachable(text))
+            return f"engine: oxigraph, because of {plan}\nstatements to load: {rows:,}\n"
+        values = "".join(
+            f"-- ${name} = {json.dumps(value, ensure_ascii=False)}\n"
+            for name, value in plan.values.items()
+        )
+        return f"engine: duckdb\n{plan.sql};\n{values}"
+
+    def _plan(self, text: str) -> Translation | Untranslatable:
+        if self._engine == "oxigraph":
+            return Untranslatable("--engine oxigraph")
+        try:
+            return translate(parse_query(text), self._dataset)
+        except RecursionError:
+            reason = Untranslatable("the query's length or depth")
+        except Untranslatable as error:
+            reason = error
+        if self._engine == "duckdb":
+            raise QueryError(f"the query is not translated for DuckDB, because of {reason}")
+        return reason
+
+    def _reachable(self, text: str) -> list[str]:
+        try:
+            read = predicates_read(parse_query(text))
+        except (Untranslatable, RecursionError):
+            read = None
+        return [each for each in self._dataset.predicates if read is None or each in read]
+
+    def _rows(self, predicates: Iterable[str]) -> int:
+        return sum(self._dataset.predicates[each].rows for each in predicates)
+
+    def _in_oxigraph(
+        self, text: str, reason: Untranslatable, graphs: tuple[Sequence[str], Sequence[str]] | None
+    ) -> Results:
+        predicates = self._reachable(text)
+        most = int(self._megabytes * 1e6 / _BYTES_A_STATEMENT)
+        if (rows := self._rows(predicates)) > most:
+            raise OutOfMemory(
+                f"the query would need Oxigraph, because of {reason}, but it can reach {rows:,} "
+                f"statements, and only {most:,} fit in memory; do without that, or name fewer "
+                "predicates"
+            )
+        options: dict[str, Any] = {}
+        try:
+            for name, iris in zip(("default_graph", "named_graphs"), graphs or (), strict=False):
+                options[name] = list(map(NamedNode, iris))
+        except ValueError as error:
+            raise QueryError(f"a graph parameter is no IRI: {error}") from None
+        with _failing_as_query():
+            store = in_memory(self._dataset, predicates)
+        return store.query(text, prefixes=PREFIXES, **options)
+
+    @contextmanager
+    def _running(self, sql: str, values: dict[str, object]) -> Iterator["DuckDBPyConnection"]:
+        for name in [each for each in self._missing if each + "(" in sql]:
+            function, arguments, result = self._missing.pop(name)
+            self._database.create_function(
+                name,
+                function,
+                arguments,
+                result,
+                null_handling="special",  # type: ignore[arg-type]
+            )
+        with _failing_as_query(), self._database.cursor() as cursor:
+            self._cursors.add(cursor)
+            try:
+                yield cursor.execute(sql, values)
+            finally:
+                self._cursors.discard(cursor)
+
+    def _lines(self, sql: str, values: dict[str, object]) -> Iterator[bytes]:
+        with self._running(sql, values) as result:
+            yield from fetch_lines(result)
+
+    def _descriptions(self, plan: Translation) -> Iterator[bytes]:
+        """What is said of each node, and of the blank nodes below it."""
+        parameters = Parameters()
+        everything = self._dataset.statements(self._dataset.predicates, parameters.bind)
+
+        def column(sql: str, values: dict[str, object]) -> list[Any]:
+            with self._running(sql, values) as result:
+                return [row[0] for row in result.fetchall()]
+
+        def among(name: str, values: Iterable[object], of_type: str) -> str:
+            listed = f"unnest({parameters.bind(json.dumps(list(values)))}::JSON::{of_type}[])"
+            return f"FROM ({everything}) WHERE {name} IN (SELECT {listed})"
+
+        sql = f"SELECT DISTINCT subject_node {among('subject', column(*plan[2:]), 'VARCHAR')}"
+        nodes: set[int] = set()
+        while new := set(column(sql, parameters.used_in(sql))) - nodes:
+            nodes |= new
+            sql = f"SELECT object_node {among('subject_node', new, 'BIGINT')}"
+            sql += f" AND kind = '{NODE}' AND prefix(object, '_:')"
+        sql = as_ntriples(among("subject_node", nodes, "BIGINT")) + " ORDER BY subject_node"
+        return self._lines(sql, parameters.used_in(sql))
+
+
+def _triples(pieces: Iterable[bytes]) -> Iterator[Triple]:
+    for piece in pieces:
+        yield from (quad.triple for quad in pyoxigraph.parse(piece, RdfFormat.N_TRIPLES))
+
+
+@contextmanager
+def _failing_as_query() -> Iterator[None]:
+    import duckdb
+
+    try:
+        yield
+    except duckdb.OutOfMemoryException as error:
+        raise OutOfMemory(
+            "the query needs more memory, or more room in the temporary folder, than it may have"
+        ) from error
+    except duckdb.Error as error:
+        raise QueryError(f"the query failed: {str(error).splitlines()[0]}") from error
+
+
+class _Pieces(io.RawIOBase):
+    """A file for Oxigraph's parser to read."""
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces, self._piece = pieces, io.BytesIO()
+
+    def read(self, size: int = -1) -> bytes:
+        if not (data := self._piece.read(size)):
+            self._piece = io.BytesIO(next(self._pieces, b""))
+            data = self._piece.read(size)
+        return data

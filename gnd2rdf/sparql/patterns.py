@@ -1,0 +1,340 @@
+"""Graph patterns as SQL."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+
+from gnd2rdf.graph.kinds import INTEGER, TEXT, evaluate, value_and_kind
+from gnd2rdf.graph.layout import Dataset
+from gnd2rdf.sparql.aggregates import aggregated, count_distinct_rows
+from gnd2rdf.sparql.algebra import (
+    Constant,
+    Exists,
+    Expression,
+    Extend,
+    Filter,
+    Group,
+    Join,
+    LeftJoin,
+    Minus,
+    Pattern,
+    Select,
+    TriplePattern,
+    Union,
+    Untranslatable,
+    Values,
+    Variable,
+    Variables,
+    certain,
+    in_scope,
+    mentioned,
+    parts_of,
+)
+from gnd2rdf.sparql.expressions import Expressions
+from gnd2rdf.sparql.functions import order_keys
+from gnd2rdf.sparql.operands import (
+    FALSE,
+    TRUE,
+    UNBOUND,
+    Operand,
+    all_of,
+    any_of,
+    of_kind,
+    of_native,
+    same_term,
+    truth,
+)
+from gnd2rdf.sparql.paths import Paths, Seeds, repeats
+from gnd2rdf.sparql.placement import fitting, predicates_passing, reads_outer
+from gnd2rdf.sparql.relations import (
+    Scope,
+    Solutions,
+    Steps,
+    compatible,
+    grouped,
+    merged,
+    optional,
+)
+
+_RANK = "rank"
+_MOST_ROWS = 2**62 - 1
+
+
+@dataclass(frozen=True)
+class Context:
+    seeds: Seeds = field(default_factory=dict)
+    outer: Solutions | None = None
+    """Within EXISTS, the values that the variables outside it have, each combination once."""
+
+    def beside(self, solutions: Solutions) -> "Context":
+        """For a pattern of which only what agrees with these solutions matters."""
+        known = (variable for variable, each in solutions.scope.items() if each.certain)
+        return replace(self, seeds={**self.seeds, **dict.fromkeys(known, solutions)})
+
+
+class Translator:
+    def __init__(self, dataset: Dataset) -> None:
+        self.steps = Steps()
+        self._dataset, self._paths = dataset, Paths(self.steps, dataset)
+        self._now = Constant(*value_and_kind(evaluate("NOW()")))
+
+    def solutions(
+        self, pattern: Pattern, context: Context, filters: Collection[Expression] = ()
+    ) -> Solutions:
+        """Those that pass the filters. Each filter is applied as early as it may be."""
+        outer = context.outer
+        if outer and not reads_outer(Filter(pattern, tuple(filters)), frozenset(outer.scope)):
+            context, outer = replace(context, outer=None), None
+        early: list[Expression] = []
+        match pattern:
+            case Filter(inner, conditions):
+                return self.solutions(inner, context, [*conditions, *filters])
+            case LeftJoin(left) | Minus(left) | Extend(left):
+                early = fitting(filters, certain(left), in_scope(pattern))
+                found = self._after(self.solutions(left, context, early), pattern, context)
+            case Union(members):
+                branches = [self._with_outer(self.solutions(m, context), outer) for m in members]
+                selects = [(each.scope, f"FROM {each.name}") for each in branches]
+                found = self.steps.union(selects, sum(each.size for each in branches))
+            case Values():
+                found = self.steps.values(pattern)
+            case Select() | Group():
+                if outer and not mentioned(pattern).isdisjoint(outer.scope):
+                    raise Untranslatable("a subquery within EXISTS that names an outer variable")
+                found = self._subquery(pattern)
+            case _:
+                members = pattern.members if isinstance(pattern, Join) else (pattern,)
+                found, early = self._join(members, context, filters)
+        found = self._with_outer(found, outer)
+        return self._filtered(found, [each for each in filters if each not in early], context)
+
+    def _with_outer(self, found: Solutions, outer: Solutions | None) -> Solutions:
+        if not outer or outer.scope.keys() <= found.scope.keys():
+            return found
+        return self.steps.join([found, outer])
+
+    def _expressions(self, solutions: Solutions, context: Context) -> Expressions:
+        def exists(pattern: Pattern) -> str:
+            return self._exists(pattern, solutions, context)
+
+        return Expressions(self.steps, solutions.scope, exists, self._now)
+
+    def _filtered(
+        self, found: Solutions, filters: Collection[Expression], context: Context
+    ) -> Solutions:
+        """EXISTS comes last, and starts from what the others have left."""
+        plain = [each for each in filters if not _has_exists(each)]
+        for group in [plain, *([each] for each in filters if _has_exists(each))]:
+            if group:
+                test = all_of(map(self._expressions(found, context).condition, group))
+                found = self.steps.select(
+                    found.scope, f"FROM {found.name} WHERE {test}", found.size
+                )
+        return found
+
+    def _join(
+        self, members: tuple[Pattern, ...], context: Context, filters: Collection[Expression]
+    ) -> tuple[Solutions, list[Expression]]:
+        """With the filters that it has applied. Repeated paths wait for what can seed them."""
+        whole, applied = in_scope(Join(members)), []
+        subjects = {each.subject for each in members if isinstance(each, TriplePattern)}
+
+        def translated(member: Pattern, context: Context) -> Solutions:
+            if not isinstance(member, TriplePattern):
+                return self.solutions(member, context)
+            if not isinstance(member.predicate, Variable):
+                return self._paths.solutions(member, context.seeds)
+            own = [each for each in filters if mentioned(each) == {member.predicate}]
+            predicates = predicates_passing(self._dataset.predicates, own)
+            return self._paths.scan(member, predicates, to_node=member.object in subjects)
+
+        waiting = [each for each in members if repeats(each)]
+        parts = [translated(each, context) for each in members if not repeats(each)]
+        while waiting:
+            joined, seeded = [], context
+            for component in _components(parts):
+                part = self.steps.join(component)
+                known = frozenset(v for v, each in part.scope.items() if each.certain)
+                early = [each for each in fitting(filters, known, whole) if each not in applied]
+                if not context.outer:
+                    part = self._filtered(part, early, context)
+                    applied += early
+                joined.append(part)
+                seeded = seeded.beside(part)
+            member = min(waiting, key=lambda each: not _is_anchored(each, seeded.seeds))
+            waiting.remove(member)
+            parts = [*joined, translated(member, seeded)]
+        return self.steps.join(parts), applied
+
+    def _after(
+        self, left: Solutions, pattern: LeftJoin | Minus | Extend, context: Context
+    ) -> Solutions:
+        outer = context.outer
+        left = self._with_outer(left, outer)
+        if isinstance(pattern, LeftJoin):
+            return self._optional(left, pattern, context)
+        if isinstance(pattern, Extend):
+            if outer and pattern.variable in outer.scope:
+                raise Untranslatable("BIND within EXISTS to an outer variable")
+            operand = self._expressions(left, context).operand(pattern.expression)
+            scope = {**left.scope, pattern.variable: operand}
+            return self.steps.select(scope, f"FROM {left.name}", left.size)
+        if outer and not mentioned(pattern.right).isdisjoint(outer.scope):
+            raise Untranslatable("MINUS within EXISTS that names an outer variable")
+        right = self.solutions(pattern.right, Context().beside(left))
+        shared = any_of(
+            all_of([left.scope[each].bound, right.scope[each].bound])
+            for each in sorted(left.scope.keys() & right.scope.keys(), key=str)
+        )
+        test = all_of([shared, *compatible(left.scope, right.scope)])
+        if test == FALSE:
+            return left
+        rest = f"FROM {left.name} WHERE NOT EXISTS (FROM {right.name} WHERE {test})"
+        return self.steps.select(left.scope, rest, left.size)
+
+    def _optional(self, left: Solutions, pattern: LeftJoin, context: Context) -> Solutions:
+        steps, inner = self.steps, replace(context, seeds={}).beside(left)
+        whole = in_scope(pattern.right).union(left.scope)
+        own = fitting(pattern.conditions, certain(pattern.right), whole)
+        right = self.solutions(pattern.right, inner, own)
+        rest = [each for each in pattern.conditions if each not in own]
+        if any(map(_has_exists, rest)):
+            known, tests = self._combinations(left, mentioned((pattern.right, tuple(rest))))
+            right = self._filtered(steps.join([known, right]), rest, inner)
+            rest = []
+        else:
+            tests = {}
+        flag = steps.hidden()
+        marked = {**right.scope, flag: truth(TRUE, certain=True)}
+        right = steps.select(marked, f"FROM {right.name}", right.size)
+        scope = {v: each for v, each in right.scope.items() if v != flag and v not in tests}
+        conditions = [same_term(each, right.scope[v]) for v, each in tests.items()]
+        conditions += compatible(left.scope, scope)
+        both = replace(left, scope=merged(left.scope, scope))
+        conditions += map(self._expressions(both, context).condition, rest)
+        seen = optional(scope, right.scope[flag].native)
+        join = f"FROM {left.name} LEFT JOIN {right.name} ON {all_of(conditions)}"
+        return steps.select(merged(left.scope, seen), join, left.size)
+
+    def _combinations(
+        self, solutions: Solutions, variables: Variables
+    ) -> tuple[Solutions, dict[Variable, Operand]]:
+        """The values of these variables, each combination once, and what finds a row's own again.
+
+        Those are copies under hidden names, which are bound even where the variable is not.
+        """
+        scope = {v: each for v, each in solutions.scope.items() if v in variables}
+        copies = {self.steps.hidden(): truth(TRUE, certain=True)}
+        for each in scope.values():
+            text = f"coalesce({each.kind} || ' ' || {each.value}, '')"
+            copies[self.steps.hidden()] = (
+                each if each.certain else of_kind(TEXT, text, certain=True)
+            )
+        copied = self.steps.select(scope | copies, f"FROM {solutions.name}", solutions.size)
+        return self.steps.distinct(copied, copied.scope), copies
+
+    def _exists(self, pattern: Pattern, solutions: Solutions, context: Context) -> str:
+        shared = mentioned(pattern).intersection(solutions.scope)
+        inner = Context().beside(solutions)
+        if reads_outer(pattern, shared):
+            known, copies = self._combinations(solutions, shared)
+            found = self._with_outer(self.solutions(pattern, replace(inner, outer=known)), known)
+            tests = [same_term(each, found.scope[v]) for v, each in copies.items()]
+        else:
+            found = self.solutions(pattern, inner)
+            tests = compatible(solutions.scope, found.scope)
+        return f"EXISTS (FROM {found.name} WHERE {all_of(tests)})"
+
+    def _subquery(self, pattern: Select | Group) -> Solutions:
+        if isinstance(pattern, Group):
+            return self._group(pattern)
+        found, order, limits = self.selected(pattern)
+        scope = {v: each for v, each in found.scope.items() if v in pattern.variables}
+        if order:  # the order is not promised beyond the subquery, but people count on it
+            rank = of_native(INTEGER, f"row_number() OVER ({order})", certain=True)
+            scope[self.steps.hidden(_RANK)] = rank
+        size = min(found.size, pattern.limit or found.size)
+        return self.steps.select(scope, f"FROM {found.name} {order * bool(limits)} {limits}", size)
+
+    def selected(self, select: Select) -> tuple[Solutions, str, str]:
+        """The solutions, and the clauses that order and limit them."""
+        pattern, keys = select.pattern, []
+        for expression, descending in select.order:
+            if not isinstance(expression, Variable):
+                pattern = Extend(pattern, variable := self.steps.hidden(), expression)
+                expression = variable
+            keys.append((expression, descending))
+        found = self.solutions(pattern, Context())
+        keys = keys or [(each, False) for each in _ranks(found.scope)]
+        if select.distinct and all(each in select.variables for each, _ in keys):
+            found = self.steps.distinct(found, select.variables)
+        elif select.distinct:
+            rank = self.steps.hidden()
+            ranks = of_native(INTEGER, f"row_number() OVER ({_order(found.scope, keys)})")
+            found = self.steps.select(
+                {**found.scope, rank: ranks}, f"FROM {found.name}", found.size
+            )
+            scope, clause = grouped(found.scope, select.variables)
+            scope[rank] = of_native(INTEGER, f"min({found.scope[rank].native})")
+            rest = f"FROM {found.name} {clause or 'HAVING count(*) > 0'}"
+            found, keys = self.steps.select(scope, rest, found.size), [(rank, False)]
+        limits = "" if select.limit is None else f"LIMIT {min(select.limit, _MOST_ROWS):d}"
+        limits += f" OFFSET {min(select.offset, _MOST_ROWS):d}" if select.offset else ""
+        return found, _order(found.scope, keys), limits
+
+    def _group(self, group: Group) -> Solutions:
+        pattern, arguments = group.pattern, {}
+        for aggregate in group.aggregates:
+            if isinstance(aggregate.argument, Variable):
+                arguments[aggregate] = aggregate.argument
+            elif aggregate.argument is not None:
+                arguments[aggregate] = self.steps.hidden()
+                pattern = Extend(pattern, arguments[aggregate], aggregate.argument)
+        found = self.solutions(pattern, Context())
+        scope, clause = grouped(found.scope, group.keys)
+        order = [found.scope[each].native for each in _ranks(found.scope)]
+        for aggregate in group.aggregates:
+            if aggregate in arguments:
+                operand = found.scope.get(arguments[aggregate], UNBOUND)
+                result = aggregated(aggregate, operand, order, self.steps.bind)
+            elif aggregate.distinct:
+                result = count_distinct_rows(
+                    [o for v, o in found.scope.items() if v.name[0] != " "]
+                )
+            else:
+                result = of_native(INTEGER, "count(*)", certain=True)
+            scope[aggregate.variable] = result
+        clause = clause or f"HAVING count(*) >= {int(bool(group.keys))}"
+        return self.steps.select(scope, f"FROM {found.name} {clause}", found.size)
+
+
+def _has_exists(expression: Expression) -> bool:
+    return any(isinstance(each, Exists) for each in parts_of(expression))
+
+
+def _ranks(scope: Scope) -> list[Variable]:
+    return [each for each in scope if each.name.startswith("  " + _RANK)]
+
+
+def _order(scope: Scope, keys: Iterable[tuple[Variable, bool]]) -> str:
+    terms = [
+        f"{key} {'DESC NULLS LAST' if descending else 'ASC NULLS FIRST'}"
+        for variable, descending in keys
+        if (operand := scope.get(variable, UNBOUND)).kinds and not operand.constant
+        for key in order_keys(operand)
+    ]
+    return f"ORDER BY {', '.join(terms)}" if terms else ""
+
+
+def _is_anchored(pattern: Pattern, seeds: Seeds) -> bool:
+    if isinstance(pattern, TriplePattern) and len(mentioned(pattern)) < 2:
+        return True
+    return not in_scope(pattern).isdisjoint(seeds)
+
+
+def _components(parts: list[Solutions]) -> list[list[Solutions]]:
+    """The groups that share variables. Joining across them would give every combination."""
+    groups: list[list[Solutions]] = []
+    for part in parts:
+        near = [g for g in groups if any(each.scope.keys() & part.scope.keys() for each in g)]
+        groups = [g for g in groups if g not in near] + [[part, *(e for g in near for e in g)]]
+    return groups

@@ -1,0 +1,88 @@
+"""Where a filter may be applied, and which patterns can be evaluated by themselves."""
+
+from collections.abc import Collection, Iterable
+
+from gnd2rdf.graph.kinds import BOOLEAN, evaluate, spelled
+from gnd2rdf.sparql.algebra import (
+    Call,
+    Constant,
+    Exists,
+    Expression,
+    Extend,
+    Filter,
+    Join,
+    LeftJoin,
+    Minus,
+    Pattern,
+    TriplePattern,
+    Union,
+    Values,
+    Variables,
+    certain,
+    mentioned,
+    parts_of,
+)
+from gnd2rdf.sparql.callbacks import spell_call
+
+_OF_ONE_TERM = {"STR", "STRSTARTS", "STRENDS", "CONTAINS", "REGEX", "!", "=", "!=", "&&", "||"}
+
+
+def fitting(
+    filters: Iterable[Expression], bound: Variables, in_scope: Variables
+) -> list[Expression]:
+    """The filters for which these variables, always bound, tell all that those in scope would."""
+    return [
+        each
+        for each in filters
+        if mentioned(each) & in_scope <= bound and Call("RAND", ()) not in parts_of(each)
+    ]
+
+
+def reads_outer(pattern: Pattern, outer: Variables) -> bool:
+    """Whether putting values in for these variables differs from joining with them afterwards."""
+
+    def reads(node: object, bound: Variables) -> bool:
+        return not mentioned(node) & outer <= bound
+
+    match pattern:
+        case TriplePattern() | Values():
+            return False
+        case Join(members) | Union(members):
+            return any(reads_outer(each, outer) for each in members)
+        case Filter(inner, conditions):
+            own = reads(conditions, certain(inner))
+        case Extend(inner, variable, expression):
+            own = reads((variable, expression), certain(inner))
+        case LeftJoin(inner, right, conditions):
+            own = reads((right, conditions), certain(inner)) or reads_outer(right, outer)
+        case Minus(inner, right):
+            own = reads(right, frozenset())
+        case _:
+            return reads(pattern, frozenset())
+    return own or reads_outer(inner, outer)
+
+
+def predicates_passing(predicates: Collection[str], filters: Iterable[Expression]) -> list[str]:
+    """Of filters on a predicate alone, so that the files of the others need not be read."""
+    plain = [
+        each
+        for each in filters
+        if not any(
+            isinstance(part, Exists) or (isinstance(part, Call) and part.name not in _OF_ONE_TERM)
+            for part in parts_of(each)
+        )
+    ]
+
+    def text(expression: Expression, predicate: str) -> str:
+        if isinstance(expression, Call):
+            return spell_call(expression.name, [text(e, predicate) for e in expression.arguments])
+        if isinstance(expression, Constant):
+            return spelled(expression.value, expression.kind)
+        return f"<{predicate}>"
+
+    true = spelled("true", BOOLEAN)
+    return [
+        predicate
+        for predicate in predicates
+        if all(str(evaluate(f"IF({text(each, predicate)}, true, false)")) == true for each in plain)
+    ]

@@ -1,0 +1,213 @@
+"""Solutions as SQL: each step of a query is a named subquery with columns for its variables."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+from gnd2rdf.graph.database import Parameters
+from gnd2rdf.graph.kinds import BOOLEAN, INTEGER, NODE, TEXT
+from gnd2rdf.sparql.algebra import Constant, Untranslatable, Values, Variable
+from gnd2rdf.sparql.operands import (
+    ANY,
+    FALSE,
+    TRUE,
+    UNBOUND,
+    Operand,
+    all_of,
+    any_of,
+    choice,
+    common_kinds,
+    same_term,
+)
+
+Scope = Mapping[Variable, Operand]
+_LONGEST_STEP = 1_000_000
+
+
+@dataclass(frozen=True)
+class Solutions:
+    name: str
+    """Of the step. Each operand names its columns with it."""
+    scope: Scope
+    size: float
+    """A guess at the number of rows."""
+
+
+class Steps:
+    """The WITH clause of one statement. DuckDB computes a step once, however often it is read."""
+
+    def __init__(self) -> None:
+        self.parameters = Parameters()
+        self.bind = self.parameters.bind
+        self._steps: list[str] = []
+        self._numbers = count(1)
+        self._columns: dict[Variable, int] = {}
+
+    def statement(self, select: str) -> str:
+        return "WITH RECURSIVE\n" + ",\n".join(self._steps) + "\n" + select
+
+    def new_name(self) -> str:
+        return f"t{next(self._numbers)}"
+
+    def hidden(self, purpose: str = "") -> Variable:
+        return Variable(f"  {purpose}{next(self._numbers)}")
+
+    def add(self, select: str, name: str = "", *, materialised: bool = False) -> str:
+        if len(select) > _LONGEST_STEP:
+            raise Untranslatable("an expression that is nested this deeply")
+        name = name or self.new_name()
+        self._steps.append(f"{name} AS {'MATERIALIZED ' * materialised}({select})")
+        return name
+
+    def kind(self, kind: str) -> str:
+        return f"'{kind}'" if kind in (NODE, TEXT, INTEGER, BOOLEAN) else self.bind(kind)
+
+    def constant(self, constant: Constant) -> Operand:
+        value, kind, native = self.bind(constant.value) + "::VARCHAR", constant.kind, ""
+        if kind == BOOLEAN and constant.value in (TRUE, FALSE):
+            native = TRUE if constant.value == TRUE else FALSE
+        elif kind == INTEGER and _is_small_number(constant.value):
+            native = self.bind(int(constant.value)) + "::BIGINT"
+        return Operand(value, self.kind(kind), frozenset([kind]), True, "", native, constant)
+
+    def select(self, scope: Scope, rest: str, size: float) -> Solutions:
+        """`rest` is all that follows the columns."""
+        return self.union([(scope, rest)], size)
+
+    def union(self, selects: Sequence[tuple[Scope, str]], size: float) -> Solutions:
+        name, result = self.new_name(), {}
+        lists: list[list[str]] = [[] for _ in selects]
+        for variable in dict.fromkeys(each for scope, _ in selects for each in scope):
+            operands = [scope.get(variable, UNBOUND) for scope, _ in selects]
+            if not (bound := [each for each in operands if each.kinds]):
+                continue
+            if bound[0].constant and all(each.constant == bound[0].constant for each in operands):
+                result[variable] = replace(
+                    self.constant(bound[0].constant), in_graph=all(o.in_graph for o in operands)
+                )
+                continue
+            number = self._columns.setdefault(variable, len(self._columns) + 1)
+            kinds = frozenset().union(*(each.kinds for each in bound))
+            fixed = len(kinds) == 1 and ANY not in kinds
+            native = fixed and all(each.native for each in bound)
+            nodes = [each for each in bound if each.has_kind(NODE) != FALSE]
+            numbered = bool(nodes) and all(each.node for each in nodes)
+            for columns, each in zip(lists, operands, strict=True):
+                columns.append(f"{(each.native or 'NULL') if native else each.value} AS v{number}")
+                columns += [] if fixed else [f"{each.kind} AS k{number}"]
+                columns += [f"{each.node or 'NULL::BIGINT'} AS n{number}"] if numbered else []
+            result[variable] = Operand(
+                f"{name}.v{number}" + "::VARCHAR" * native,
+                self.kind(min(kinds)) if fixed else f"{name}.k{number}",
+                kinds,
+                all(each.certain for each in operands),
+                f"{name}.n{number}" if numbered else "",
+                f"{name}.v{number}" if native else "",
+                in_graph=all(each.in_graph for each in bound),
+            )
+        parts = (
+            f"SELECT {', '.join(columns) or TRUE} {rest}"
+            for columns, (_, rest) in zip(lists, selects, strict=True)
+        )
+        return Solutions(self.add(" UNION ALL ".join(parts), name), result, size)
+
+    def values(self, values: Values) -> Solutions:
+        if len(values.rows) == 1:
+            cells = zip(values.variables, values.rows[0], strict=True)
+            return self.select({v: self.constant(term) for v, term in cells if term}, "", 1)
+        name, scope = self.new_name(), {}
+        columns = [f"unnest(range({len(values.rows)}))"]
+        for place, variable in enumerate(values.variables):
+            terms = [row[place] for row in values.rows]
+            for part in ("value", "kind"):
+                listed = json.dumps([term and getattr(term, part) for term in terms])
+                columns.append(f"unnest({self.bind(listed)}::JSON::VARCHAR[]) AS {part}{place}")
+            kinds = frozenset(term.kind for term in terms if term)
+            scope[variable] = Operand(
+                f"{name}.value{place}", f"{name}.kind{place}", kinds, bool(terms) and all(terms)
+            )
+        self.add(f"SELECT {', '.join(columns)}", name)
+        return self.select(scope, f"FROM {name}", len(values.rows))
+
+    def join(self, members: Iterable[Solutions]) -> Solutions:
+        """In one FROM clause, so that DuckDB chooses the order."""
+        ordered = sorted(members, key=lambda each: each.size)
+        if len(ordered) == 1:
+            return ordered[0]
+        scope: Scope = {}
+        conditions: list[str] = []
+        for member in ordered:  # the smallest gives each variable's text
+            conditions += compatible(scope, member.scope)
+            scope = merged(scope, member.scope)
+        tables = f"FROM {', '.join(each.name for each in ordered)} " if ordered else ""
+        sizes = (each.size for each in ordered if not all(o.constant for o in each.scope.values()))
+        return self.select(scope, f"{tables}WHERE {all_of(conditions)}", min(sizes, default=1))
+
+    def distinct(self, solutions: Solutions, variables: Iterable[Variable]) -> Solutions:
+        scope, clause = grouped(solutions.scope, variables)
+        clause = clause or "HAVING count(*) > 0"
+        return self.select(scope, f"FROM {solutions.name} {clause}", solutions.size)
+
+
+def _is_small_number(text: str) -> bool:
+    return text.isascii() and text.removeprefix("-").isdigit() and len(text) < 19
+
+
+def grouped(scope: Scope, variables: Iterable[Variable]) -> tuple[dict[Variable, Operand], str]:
+    """The variables within their groups, and GROUP BY. A node is grouped by its number."""
+    result, keys = {}, []
+    for variable in variables:
+        operand = scope.get(variable, UNBOUND)
+        if operand.kinds and not operand.constant:
+            keys += [operand.native] if operand.native else operand.identity
+            if operand.identity == (operand.node,):
+                operand = replace(operand, value=f"any_value({operand.value})")
+            elif not operand.native:
+                kind = operand.kind if operand.fixed else operand.bound_kind
+                node = operand.node and f"any_value({operand.node})"
+                operand = replace(operand, kind=kind, node=node)
+        result[variable] = operand
+    return result, f"GROUP BY {', '.join(keys)}" if keys else ""
+
+
+def compatible(one: Scope, other: Scope) -> list[str]:
+    """The conditions under which two solutions agree."""
+    conditions = []
+    for variable in one.keys() & other.keys():
+        pair = one[variable], other[variable]
+        if pair[0].kinds and pair[1].kinds:
+            unbound = [f"{each.value} IS NULL" for each in pair if not each.certain]
+            conditions.append(any_of([same_term(*pair), *unbound]))
+    return sorted(conditions)
+
+
+def merged(one: Scope, other: Scope) -> dict[Variable, Operand]:
+    """Of two solutions that agree."""
+    result = {**one, **other}
+    for variable in one.keys() & other.keys():
+        first, second = sorted(
+            (one[variable], other[variable]), key=lambda each: (not each.certain, not each.constant)
+        )
+        if not first.certain:
+            first = choice((first.bound, first), (TRUE, second))
+        elif second.certain and (kinds := common_kinds(first, second)):
+            first = replace(
+                first,
+                kind=second.kind if second.fixed else first.kind,
+                kinds=kinds,
+                node=first.node or second.node,
+                in_graph=first.in_graph or second.in_graph,
+            )
+        result[variable] = first
+    return result
+
+
+def optional(scope: Scope, present: str) -> dict[Variable, Operand]:
+    """As seen across a LEFT JOIN. `present` tests whether the row was matched."""
+    return {
+        variable: choice((present, operand))
+        if operand.constant
+        else replace(operand, certain=False)
+        for variable, operand in scope.items()
+    }

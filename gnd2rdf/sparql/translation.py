@@ -1,0 +1,78 @@
+"""A whole query as one SQL statement, whose rows are lines of SPARQL TSV or of N-Triples."""
+
+import secrets
+from typing import NamedTuple
+
+from gnd2rdf.graph.kinds import INTEGER, NODE
+from gnd2rdf.graph.layout import Dataset
+from gnd2rdf.graph.triples import as_ntriples
+from gnd2rdf.sparql.algebra import Constant, ParsedQuery, Term, Variable
+from gnd2rdf.sparql.callbacks import spelled_operand
+from gnd2rdf.sparql.operands import UNBOUND, Operand, all_of, of_kind, of_native
+from gnd2rdf.sparql.patterns import Translator
+from gnd2rdf.sparql.relations import Solutions, Steps
+
+
+class Translation(NamedTuple):
+    form: str
+    variables: list[str]
+    sql: str
+    """For DESCRIBE, it gives the nodes to describe."""
+    values: dict[str, object]
+
+
+def translate(query: ParsedQuery, dataset: Dataset) -> Translation:
+    """Raises Untranslatable."""
+    translator = Translator(dataset)
+    steps, variables = translator.steps, query.select.variables
+    found, order, limits = translator.selected(query.select)
+    rest = f"FROM {found.name} {order} {limits}"
+    if query.form == "SELECT":
+        cells = [f"coalesce({spelled_operand(found.scope.get(v, UNBOUND))}, '')" for v in variables]
+        select = f"SELECT concat_ws(chr(9), {', '.join(cells or [repr('')])}) {rest}"
+    elif query.form == "ASK":
+        select = f"SELECT (EXISTS (SELECT 1 {rest}))::VARCHAR"
+    else:
+        found = steps.select(found.scope, rest, found.size)
+        select = (_constructed if query.form == "CONSTRUCT" else _described)(query, found, steps)
+    sql = steps.statement(select)
+    names = [each.name for each in variables]
+    return Translation(query.form, names, sql, steps.parameters.used_in(sql))
+
+
+def _constructed(query: ParsedQuery, found: Solutions, steps: Steps) -> str:
+    row, stem = steps.hidden(), steps.bind(f"_:c{secrets.token_hex(8)}x")
+    numbered = {**found.scope, row: of_native(INTEGER, "row_number() OVER ()", certain=True)}
+    found = steps.select(numbered, f"FROM {found.name}", found.size)
+    blanks: dict[Variable, int] = {}
+
+    def operand(term: Term) -> Operand:
+        if isinstance(term, Constant):
+            return steps.constant(term)
+        if not term.name.startswith(" "):
+            return found.scope.get(term, UNBOUND)
+        number = blanks.setdefault(term, len(blanks))
+        return of_kind(NODE, f"({stem} || '{number}x' || {found.scope[row].value})", certain=True)
+
+    selects = ["SELECT '' AS subject, '' AS predicate, '' AS object, '' AS kind WHERE false"]
+    for triple in query.template:
+        assert isinstance(triple.predicate, Term)
+        subject, verb, value = map(operand, (triple.subject, triple.predicate, triple.object))
+        sound = [subject.bound, value.bound, subject.has_kind(NODE), verb.has_kind(NODE)]
+        selects.append(
+            f"SELECT {subject.value}, {verb.value}, {value.value}, {value.kind} FROM {found.name}"
+            f" WHERE {all_of([*sound, f'NOT prefix({verb.value}, {_BLANK})'])}"
+        )
+    return as_ntriples(" UNION ".join(selects)) + " ORDER BY subject"
+
+
+_BLANK = "'_:'"
+
+
+def _described(query: ParsedQuery, found: Solutions, steps: Steps) -> str:
+    operands = [found.scope.get(each, UNBOUND) for each in query.select.variables]
+    return " UNION ".join(
+        f"SELECT DISTINCT {each.value} FROM {found.name}"
+        f" WHERE {all_of([each.bound, each.has_kind(NODE)])}"
+        for each in operands or [UNBOUND]
+    )
