@@ -151,14 +151,10 @@ class Engine:
     @contextmanager
     def _running(self, sql: str, values: dict[str, object]) -> Iterator["DuckDBPyConnection"]:
         for name in [each for each in self._missing if each + "(" in sql]:
-            function, arguments, result = self._missing.pop(name)
-            self._database.create_function(
-                name,
-                function,
-                arguments,
-                result,
-                null_handling="special",  # type: ignore[arg-type]
-            )
+            # Special: it is called for NULL too, and may answer with None.
+            signature: Any = self._missing.pop(name)
+            special: Any = "special"
+            self._database.create_function(name, *signature, null_handling=special)
         with _failing_as_query(), self._database.cursor() as cursor:
             self._cursors.add(cursor)
             try:

@@ -116,7 +116,7 @@ def _connected(tests: Iterable[str], word: str, neutral: str, decisive: str) -> 
 
 def when(*cases: tuple[str, str], null: str = NULL) -> str:
     """CASE, without the branches that are known not to be taken."""
-    branches = []
+    branches: list[str] = []
     for test, result in cases:
         if test == TRUE:
             return f"CASE {' '.join(branches)} ELSE {result} END" if branches else result

@@ -156,7 +156,8 @@ def _is_small_number(text: str) -> bool:
 
 def grouped(scope: Scope, variables: Iterable[Variable]) -> tuple[dict[Variable, Operand], str]:
     """The variables within their groups, and GROUP BY. A node is grouped by its number."""
-    result, keys = {}, []
+    result = {}
+    keys: list[str] = []
     for variable in variables:
         operand = scope.get(variable, UNBOUND)
         if operand.kinds and not operand.constant:

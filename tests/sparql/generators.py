@@ -41,6 +41,7 @@ _UNARY = """STR LANG DATATYPE isIRI isBlank isLiteral isNumeric STRLEN UCASE LCA
     ABS ROUND YEAR MONTH MD5 IRI xsd:integer xsd:string xsd:double xsd:boolean ! -"""
 _BINARY = """CONTAINS STRSTARTS STRENDS STRBEFORE STRAFTER CONCAT COALESCE sameTerm SUBSTR STRLANG
     langMatches"""
+_TERNARY = ["IF", "IF", "SUBSTR", "CONCAT"]
 _OPERATORS = ["=", "=", "!=", "<", ">", "<=", ">=", "&&", "||", "+", "-", "*", "/"]
 _ATOMS = [
     *"aAbßé1 .-",
@@ -84,9 +85,7 @@ def expression(chance, variables, constants, depth=2):
             lambda: f"{chance.choice(_BINARY.split())}({inner()}, {inner()})",
             lambda: f"({inner()} {chance.choice(_OPERATORS)} {inner()})",
             lambda: f"({inner()} {chance.choice(_OPERATORS)} {inner()})",
-            lambda: (
-                f"{chance.choice(['IF', 'IF', 'SUBSTR', 'CONCAT'])}({inner()}, {inner()}, {inner()})"
-            ),
+            lambda: f"{chance.choice(_TERNARY)}({inner()}, {inner()}, {inner()})",
             lambda: f"({inner()} {chance.choice(['IN', 'NOT IN'])} ({inner()}, {inner()}))",
             lambda: f"BOUND({chance.choice(variables)})",
             lambda: regex_call(chance, inner()),

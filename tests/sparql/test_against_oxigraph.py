@@ -40,7 +40,7 @@ def differing(dataset, store, queries):
                 if not alike(ours, theirs):
                     extra = [row for row in ours if row not in theirs][:1]
                     lacking = [row for row in theirs if row not in ours][:1]
-                    found.append(f"{query[:2000]}\n{len(ours)}, {len(theirs)}: {extra} for {lacking}")
+                    found += [query[:2000], f"{len(ours)}, {len(theirs)}: {extra} for {lacking}"]
     return "\n".join(found)
 
 
