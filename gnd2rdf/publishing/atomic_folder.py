@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gnd2rdf.errors import OutputError
 from gnd2rdf.publishing.release_files import CHECKSUMS
-from gnd2rdf.store.disk import locked, sync
+from gnd2rdf.disk import locked, sync
 
 VOID = "void.ttl"
 MARK = "# A release made by gnd2rdf, which `gnd2rdf publish` may replace.\n"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gnd2rdf.mapping import Description
 from gnd2rdf.output import compress
 from gnd2rdf.record import Record
-from gnd2rdf.store.revisions import STUBS, Revision, revision_of
+from gnd2rdf.revisions import STUBS, Revision, revision_of
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.record_findings import record_findings

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gnd2rdf.publishing.batches import Draft, Listing
 from gnd2rdf.record import Record
-from gnd2rdf.store.revisions import Revision, end_of_chain, supersedes
+from gnd2rdf.revisions import Revision, end_of_chain, supersedes
 from gnd2rdf.validation.findings import Finding
 
 _TABLES = """

@@ -1,54 +1,53 @@
-"""A record as it goes into a store: its Turtle, made in a worker."""
+"""What a store and a server both take from a record: its revision, its findings and its nodes."""
 
 from dataclasses import replace
 from hashlib import blake2b
+from itertools import chain
 from typing import NamedTuple
 
 from gnd2rdf.mapping import Description
 from gnd2rdf.reports import result_statements
-from gnd2rdf.store.ledger import pack
-from gnd2rdf.store.revisions import Revision, revision_of
+from gnd2rdf.revisions import Revision, revision_of
 from gnd2rdf.terms import Node
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.record_findings import record_findings
-from gnd2rdf.writers.lines import add_lines
-from gnd2rdf.writers.turtle import add_blocks
+
+DEFAULT_CHECKS = Checks()
 
 
-class Entry(NamedTuple):
+class Arrival(NamedTuple):
     entity: str
     revision: Revision
-    turtle: bytes
-    """Without the prefixes."""
-    marc: str
-    digest: str
+    digest: bytes
+    """The same for two records that differ only in their notation."""
 
 
-def make_entries(checks: Checks | None, descriptions: list[Description]) -> list[Entry]:
-    descriptions = list(map(_as_marc, descriptions))
-    found = record_findings(checks, descriptions) if checks else [[] for _ in descriptions]
-    lang = checks.lang if checks else ""
-    return [_entry(*each, lang) for each in zip(descriptions, found, strict=True)]
+def arrival_of(description: Description) -> Arrival:
+    leader = description.source.leader
+    if len(leader) == 24:  # the lengths differ from file to file
+        leader = leader[5:12] + leader[17:]
+    dialect = "gnd" if description.identity.gnd else "marc21"
+    text = "\x1e".join([dialect, leader, *chain.from_iterable(description.fields)])
+    digest = blake2b(text.encode("utf-8", "surrogatepass"), digest_size=12).digest()
+    return Arrival(description.identity.entity, revision_of(description), digest)
 
 
-def _as_marc(description: Description) -> Description:
+def stored_findings(descriptions: list[Description]) -> list[list[Finding]]:
     """A store shows its fields in MARC, so its findings must name MARC's tags and codes."""
-    return replace(description, source=replace(description.source, notation="marc", written=None))
+    for each in descriptions:
+        if each.source.notation != "marc" or each.source.written:
+            each.source = replace(each.source, notation="marc", written=None)
+    return record_findings(DEFAULT_CHECKS, descriptions)
 
 
-def _entry(description: Description, findings: list[Finding], lang: str) -> Entry:
-    entity, *nodes = description.nodes("all")
+def finding_nodes(description: Description, findings: list[Finding]) -> list[Node]:
     stem = description.base_iri + description.identity.id
-    for number, finding in enumerate(findings, 1):
-        # A path of several steps would be a tree of blank nodes; the finding's shape has it too.
-        said = [each for each in result_statements(finding, lang) if isinstance(each[1], str)]
-        nodes.append(Node(f"<{stem}/finding/{number}>", said))
-    texts: list[str] = []
-    # As lines, blank nodes have labels: those of `convert`, the same in every load.
-    add_lines(texts, [entity], description.label)
-    add_blocks(texts, nodes)
-    turtle = b"".join(map(str.encode, texts))
-    marc = pack(description)
-    digest = blake2b(turtle + marc.encode(), digest_size=12).hexdigest()
-    return Entry(description.identity.entity, revision_of(description), turtle, marc, digest)
+    # A path of several steps would be a tree of blank nodes; the finding's shape has it too.
+    return [
+        Node(
+            f"<{stem}/finding/{number}>",
+            [each for each in result_statements(finding) if isinstance(each[1], str)],
+        )
+        for number, finding in enumerate(findings, 1)
+    ]

@@ -1,31 +1,26 @@
 """Records into a store or onto a server: the newest revision of each number stays."""
 
-import os
-import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
+from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 
-from gnd2rdf.errors import OptionError, StoreError
-from gnd2rdf.mapping import describe
+from gnd2rdf.mapping import Description, describe
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import Source
-from gnd2rdf.record import Record
-from gnd2rdf.store.backlog import Backlog
-from gnd2rdf.store.changes import Change, Destination, Held, plan
-from gnd2rdf.store.entries import Entry, make_entries
-from gnd2rdf.store.revisions import STUBS, supersedes
-from gnd2rdf.store.writing import WritableStore, write_store
-from gnd2rdf.validation.options import Checks
-
-DEFAULT_CHECKS = Checks()
+from gnd2rdf.record import Dialect, Record
+from gnd2rdf.store.parcels import Parcel
+from gnd2rdf.revisions import STUBS, sift
+from gnd2rdf.store.changes import Change, Destination, Ready, pointers_after
+from gnd2rdf.store.passes import map_stored
+from gnd2rdf.store.record_files import INTERNAL
+from gnd2rdf.store.writing import WritableStore
 
 
 @dataclass
 class Counts:
-    """What became of the records that were read; each is counted once."""
+    """What became of the records that were read; but for `unchanged`, each is counted once."""
 
     new: int = 0
     replaced: int = 0
@@ -34,6 +29,8 @@ class Counts:
     """Left out, as a newer revision was there."""
     merged: int = 0
     deleted: int = 0
+    unchanged: int = 0
+    """Of those replaced, the ones that a store had just so. A server cannot tell."""
 
     def __add__(self, other: "Counts") -> "Counts":
         return Counts(*(count + getattr(other, name) for name, count in vars(self).items()))
@@ -45,81 +42,53 @@ class Counts:
         )
 
 
-def load(
-    run: Run,
-    sources: Iterable[Source],
-    destination: Destination,
-    checks: Checks | None = DEFAULT_CHECKS,
-) -> Counts:
-    """Both layers, and the findings unless `checks` is None."""
-    settings = checks.settings_for(run.settings) if checks else run.settings
-    run.settings = replace(settings, base_iri=destination.check_base_iri(settings.base_iri))
-    job = partial(make_entries, checks)
-    return _store(run.map(job, sources, rdf=True, resolve=destination.resolve), destination)
+def load(run: Run, sources: Iterable[Source], destination: Destination[Ready]) -> Counts:
+    run.settings = replace(run.settings, base_iri=destination.check_base_iri(run.settings.base_iri))
+    batches = run.map(destination.job, sources, rdf=True, resolve=destination.resolve)
+    return _deliver(chain.from_iterable(batches), destination)
 
 
-def _store(batches: Iterable[list[Entry]], destination: Destination) -> Counts:
-    """Most records depend on no other, and go in as one stream.
-
-    Merges, and further revisions of a number, must see what came before them, so they follow it.
-    """
-    counts = Counts()
-
-    def independent() -> Iterator[Change]:
-        for chunk in _chunks(chain.from_iterable(batches), destination.chunk_size):
-            held = destination.held({entry.entity for entry in chunk})
-            ready = []
-            for entry in chunk:
-                was_merged = entry.entity in held and held[entry.entity].leads_to
-                if backlog.is_first(entry.entity) and not (entry.revision.target or was_merged):
-                    ready.append(entry)
-                else:
-                    backlog.add(entry)
-            yield from _changes(ready, held, destination, counts)
-
-    try:
-        with closing(Backlog()) as backlog:
-            destination.apply(independent())
-            for chunk in _chunks(backlog, destination.chunk_size):
-                held = destination.held({entry.entity for entry in chunk})
-                destination.apply(_changes(chunk, held, destination, counts))
-    except sqlite3.OperationalError as error:
-        raise StoreError(f"cannot keep records in a temporary file: {error}") from error
-    return counts
+def refresh(run: Run, store: WritableStore) -> None:
+    """Derive graph, index and findings anew from the records."""
+    run.settings = replace(run.settings, base_iri=store.base_iri)
+    with store.emptied() as records:
+        batches = map_stored(run, partial(_without_stored, store.job), records)
+        _deliver(chain.from_iterable(batches), store)
 
 
-def _chunks(entries: Iterable[Entry], limit: int) -> Iterator[list[Entry]]:
-    chunk, size = [], 0
-    for entry in entries:
-        chunk.append(entry)
-        size += len(entry.turtle)
-        if size >= limit:
-            yield chunk
-            chunk, size = [], 0
-    if chunk:
-        yield chunk
+def _without_stored(
+    job: Callable[[list[Description]], list[Parcel]], descriptions: list[Description], _: object
+) -> list[Parcel]:
+    return job(descriptions)
 
 
-def _changes(
-    chunk: list[Entry], held: Mapping[str, Held], destination: Destination, counts: Counts
-) -> list[Change]:
-    """One change, or none if all stays as it is."""
-    newest: dict[str, Entry] = {}
-    for entry in chunk:
-        rival = newest.get(entry.entity) or held.get(entry.entity)
-        if rival and not supersedes(entry.revision, rival.revision):
-            counts.older += 1
-            continue
-        newest[entry.entity] = entry
-        status = entry.revision.status
-        outcome = status if status in STUBS else "replaced" if rival else "new"
-        setattr(counts, outcome, getattr(counts, outcome) + 1)
-    changed = {
-        entity: entry
-        for entity, entry in newest.items()
-        if entity not in held or held[entity].digest != entry.digest
-    }
-    return [plan(destination, changed, held)] if changed else []
+def _deliver(deliveries: Iterable[Ready], destination: Destination[Ready]) -> Counts:
+    return sum((_take(each, destination) for each in deliveries), Counts())
+
+
+def _take(delivery: Ready, destination: Destination[Ready]) -> Counts:
+    arrivals = delivery.arrivals
+    held = destination.held([arrival.entity for arrival in arrivals])
+    newest, older = sift(
+        (each[:2] for each in arrivals), {entity: each.revision for entity, each in held.items()}
+    )
+    digests = {entity: each.digest for entity, each in held.items()}
+    changed = {e: index for e, index in newest.items() if digests.get(e) != arrivals[index].digest}
+    if changed:
+        revisions = {entity: arrivals[index].revision for entity, index in changed.items()}
+        removed = [entity for entity in changed if entity in held]
+        pointers = pointers_after(revisions, held, destination)
+        destination.apply(delivery, Change(removed, sorted(changed.values()), pointers))
+
+    counts = Counter(older=len(older))
+    for index, (entity, revision, digest) in enumerate(arrivals):
+        if index not in older:
+            status = revision.status
+            outcome = status if status in STUBS else "replaced" if entity in digests else "new"
+            counts[outcome] += 1
+            counts["unchanged"] += outcome == "replaced" and digests[entity] == digest
+            digests[entity] = digest
+    return Counts(**counts)
 
 
 def delete(store: WritableStore, deletions: Mapping[str, str]) -> Counts:
@@ -129,11 +98,15 @@ def delete(store: WritableStore, deletions: Mapping[str, str]) -> Counts:
     """
     stubs = []
     for internal, changed in deletions.items():
-        for record_id in store.ids_of(internal.strip().upper()):
-            record = store.record(record_id)
-            if record and describe(record).identity.status not in STUBS:
-                stubs.append(describe(_deletion_stub(record, changed), store.base_iri))
-    return _store([make_entries(DEFAULT_CHECKS, stubs)], store)
+        for record_id in store.ids_with(INTERNAL, internal.strip().upper()):
+            stored = store.find(record_id)
+            if stored and stored.category not in STUBS:
+                # Its number and dialect must be read as they were.
+                old = describe(stored.record())
+                dialect: Dialect = "gnd" if old.identity.gnd else "marc21"
+                stub = _deletion_stub(Record(old.fields, dialect=dialect), changed)
+                stubs.append(describe(stub, store.base_iri))
+    return _deliver(store.job(stubs), store) if stubs else Counts()
 
 
 def _deletion_stub(record: Record, changed: str) -> Record:
@@ -146,21 +119,3 @@ def _deletion_stub(record: Record, changed: str) -> Record:
     if changed:
         fields.append(("005", changed))
     return Record(sorted(fields), "00000dz  a2200000n  4500", record.dialect)
-
-
-def load_into(
-    run: Run,
-    sources: Iterable[Source],
-    *,
-    store: str | os.PathLike[str] | None = None,
-    endpoint: str | None = None,
-) -> Counts:
-    """The whole of `gnd2rdf load`."""
-    if store and endpoint is None:
-        with write_store(store, run.settings.base_iri) as opened:
-            return load(run, sources, opened)
-    if endpoint and store is None:
-        from gnd2rdf.store.remote import RemoteStore
-
-        return load(run, sources, RemoteStore(endpoint))
-    raise OptionError("say where to load: either --store DIR or --endpoint URL")

@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, cast
 
-from pyoxigraph import Quad, parse
+import zstandard
+from pyoxigraph import NamedNode, Quad, RdfFormat, Triple, parse, serialize
 
 from gnd2rdf.errors import InputError
 from gnd2rdf.notations.interface import Unreadable
@@ -19,45 +20,76 @@ from gnd2rdf.readers.sources import open_source, repeatable
 from gnd2rdf.readers.spool import Spool
 from gnd2rdf.readers.unpacking import Input
 from gnd2rdf.record import Position, Problem
-from gnd2rdf.store.folder import failing_as
-from gnd2rdf.store.reading import Store
+from gnd2rdf.terms import TYPE, term
 
 _RECORD_CLASS = re.compile(rb"[:#](?:Gnd|Marc21)Record\b")
+_TYPE, _REPORT = NamedNode(TYPE[1:-1]), NamedNode(term("sh:ValidationReport")[1:-1])
 _NOTICE = (
     "RDF without a record layer: it is taken as it is. Fields, findings and the library's queries "
     "need the records, or `convert --layers all`"
 )
 
 
-def load_plain_rdf(
-    run: Run, sources: Iterable[Source], store: Store, spools: ExitStack
-) -> Iterable[Source]:
-    """Loads such files as they are, and gives back the sources that are left."""
-    if not isinstance(sources, list | tuple) or run.settings.notation not in (None, "rdf"):
-        return sources
-    options = ReadOptions(run.settings.notation, rdf=True)
-    rest: list[Any] = []
-    for given in sources:
-        source = repeatable(given, spools)
-        plain = [_is_plain(found, options) for found in open_source(source)]
-        if not any(plain):
-            rest.append(source)
-            continue
-        for found, is_plain in zip(open_source(source), plain, strict=True):
-            if is_plain:
-                _load(run, identify(found, options), store)
+class PlainRdf:
+    """Its statements wait in a file until the records beside it are loaded."""
+
+    def __init__(self, run: Run, file: Path) -> None:
+        self._run, self._file = run, file
+        self.found = self.has_report = False
+
+    def take_from(self, sources: Iterable[Source], spools: ExitStack) -> Iterable[Source]:
+        """Gives back the sources that are left."""
+        if not isinstance(sources, list | tuple) or self._run.settings.notation not in (None, "rdf"):
+            return sources
+        options = ReadOptions(self._run.settings.notation, rdf=True)
+        rest: list[Any] = []
+        for given in sources:
+            source = repeatable(given, spools)
+            plain = [_is_plain(found, options) for found in open_source(source)]
+            if not any(plain):
+                rest.append(source)
                 continue
-            try:
-                if is_plain is None:
-                    identify(found, options)
-            except Unreadable as error:
-                run.report(cast(Problem, refusal(found, error).entries[0]))
-                continue
-            if os.path.isfile(found.name):
-                rest.append(found.name)
-            else:  # a member of an archive
-                rest.append(spools.enter_context(closing(Spool(found.content, found.name))))  # type: ignore[arg-type]
-    return rest
+            for found, is_plain in zip(open_source(source), plain, strict=True):
+                if is_plain:
+                    self._take(identify(found, options))
+                    continue
+                try:
+                    if is_plain is None:
+                        identify(found, options)
+                except Unreadable as error:
+                    self._run.report(cast(Problem, refusal(found, error).entries[0]))
+                    continue
+                if os.path.isfile(found.name):
+                    rest.append(found.name)
+                else:  # a member of an archive
+                    rest.append(spools.enter_context(closing(Spool(found.content, found.name))))  # type: ignore[arg-type]
+        return rest
+
+    def _take(self, content: Content) -> None:
+        syntax = rdf_format(content.stream.head())
+        base_iri = Path(content.name).absolute().as_uri()
+        # Other files may use the same blank node labels.
+        quads = parse(content.stream.as_file(), syntax, base_iri=base_iri, rename_blank_nodes=True)
+        self.found = True
+        try:
+            with zstandard.open(self._file, "ab") as spool:
+                serialize(map(self._triple_of, quads), spool, RdfFormat.N_TRIPLES)
+        except SyntaxError as error:
+            reason = content.stream.damage or f"not valid RDF: {error.msg}"
+            raise InputError(f"{Position(content.name, line=error.lineno)}: {reason}") from None
+        if content.stream.damage:
+            self._run.report(Problem("damaged", Position(content.name), content.stream.damage))
+        self._run.report(Problem("notice", Position(content.name), _NOTICE))
+
+    def _triple_of(self, quad: Quad) -> Triple:
+        if quad.predicate == _TYPE and quad.object == _REPORT:
+            self.has_report = True
+        return quad.triple
+
+    def triples(self) -> Iterator[Quad]:
+        with self._file.open("rb") as file:
+            lines = zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True)
+            yield from parse(lines, RdfFormat.N_TRIPLES, lenient=True)
 
 
 def _is_plain(found: Input, options: ReadOptions) -> bool | None:
@@ -74,19 +106,3 @@ def _is_plain(found: Input, options: ReadOptions) -> bool | None:
             return False
         tail = block[-20:]
     return True
-
-
-def _load(run: Run, content: Content, store: Store) -> None:
-    syntax = rdf_format(content.stream.head())
-    base_iri = Path(content.name).absolute().as_uri()
-    # Other files may use the same blank node labels.
-    quads = parse(content.stream.as_file(), syntax, base_iri=base_iri, rename_blank_nodes=True)
-    try:
-        with failing_as("write", store.path):
-            store.graph.bulk_extend(Quad(*quad.triple) for quad in quads)
-    except SyntaxError as error:
-        reason = content.stream.damage or f"not valid RDF: {error.msg}"
-        raise InputError(f"{Position(content.name, line=error.lineno)}: {reason}") from None
-    if content.stream.damage:
-        run.report(Problem("damaged", Position(content.name), content.stream.damage))
-    run.report(Problem("notice", Position(content.name), _NOTICE))

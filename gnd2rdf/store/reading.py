@@ -1,47 +1,43 @@
-"""An open store: its graph, and its records back in the one record form."""
+"""An open store: its records by their numbers, its graph and its index."""
 
-import os
-import sqlite3
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, suppress
+import heapq
+import json
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-import pyoxigraph
-from pyoxigraph import DefaultGraph, Literal, NamedNode
-
-from gnd2rdf.errors import OptionError, StoreError
+from gnd2rdf.errors import OptionError
+from gnd2rdf.graph.layout import Dataset
 from gnd2rdf.mapping import DEFAULT_BASE_IRI
-from gnd2rdf.readers.rdf import record_from
+from gnd2rdf.pipeline import Settings
 from gnd2rdf.record import Position, Record
-from gnd2rdf.store.disk import locked
-from gnd2rdf.store.folder import Manifest, failing_as, read_manifest
-from gnd2rdf.store.ledger import LEDGER, MARC, unpack
-from gnd2rdf.terms import term
-
-DEFAULT_GRAPH = DefaultGraph()
-
-
-def node(name: str) -> NamedNode:
-    return NamedNode(term(name)[1:-1])
-
-
-_ID, _SUBFIELD_A = node("g2r:id"), node("sub:a")
-_OWN_NUMBER, _AGENCY, _NUMBERS = node("tag:001"), node("tag:003"), node("tag:035")
+from gnd2rdf.search.index import Index
+from gnd2rdf.store.entries import DEFAULT_CHECKS
+from gnd2rdf.store.fingerprint import current_fingerprint
+from gnd2rdf.store.manifest import Manifest, failing_as, read_manifest
+from gnd2rdf.store.packing import StoredRecord
+from gnd2rdf.store.record_files import INTERNAL, RecordRow
+from gnd2rdf.store.store_segment import StoreSegment
+from gnd2rdf.validation.options import Checks
 
 
 class Store:
     """One state of a store, which stays as it is whatever a writer does meanwhile."""
 
-    def __init__(self, path: Path, manifest: Manifest, graph: pyoxigraph.Store) -> None:
-        self.path = path
+    def __init__(self, path: Path, manifest: Manifest, folder: Path | None = None) -> None:
+        """`folder` has the files, if they are a converted copy of those at `path`."""
+        self.path, self.folder, self.manifest = path, folder or path, manifest
         self.base_iri = manifest.base_iri
         self.state = dict(manifest.state)
         """What `update` remembers between runs, as JSON values."""
-        self.revision = manifest.data or ""
-        """Another text after every commit that changed the graph; fit for a file name."""
-        self.graph = graph
-        self._resources = ExitStack()
+        self.revision = manifest.revision
+        """Another after every commit that changed a record."""
+        self.segments = [StoreSegment(self.folder, entry) for entry in manifest.segments]
+        self.resources = ExitStack()
+        """What ends with the store."""
 
     def __enter__(self) -> Self:
         return self
@@ -50,17 +46,28 @@ class Store:
         self.close()
 
     def close(self) -> None:
-        vars(self).pop("graph", None)  # Oxigraph closes a store when nothing refers to it
-        self._resources.close()
+        for segment in self.segments:
+            segment.close()
+        self.resources.close()
 
-    @property
-    def cache(self) -> Path:
-        """A folder for what can be made anew from the graph. It may not exist yet."""
-        return self.path / "cache"
+    def check(self) -> None:
+        """Name a file that is missing or cut short. Its content is checked when it is read."""
+        for segment in self.segments:
+            segment.check()
 
     def is_current(self) -> bool:
         """False once a writer has committed; open the store again to see what it wrote."""
-        return read_manifest(self.path).data == self.revision
+        return read_manifest(self.path).revision == self.revision
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether another mapping or other rules made its graph and its findings."""
+        return self.manifest.fingerprint != current_fingerprint()
+
+    def has_findings_of(self, checks: Checks, settings: Settings) -> bool:
+        """Whether the stored findings are what these checks find in each record alone."""
+        same = replace(checks, links=False) == DEFAULT_CHECKS
+        return same and not settings.dialect and not self.is_outdated
 
     def check_base_iri(self, wanted: str) -> str:
         """The store's base IRI, which the default gives way to."""
@@ -70,86 +77,76 @@ class Store:
             )
         return self.base_iri
 
-    def objects(self, subject: Any, predicate: NamedNode) -> list[Any]:
-        quads = self.graph.quads_for_pattern(subject, predicate, None, DEFAULT_GRAPH)
-        return [quad.object for quad in quads]
+    @property
+    def dataset(self) -> Dataset:
+        """Any process can read it while the store is open."""
+        return Dataset(tuple(segment.graph for segment in self.segments))
 
-    def subjects(self, predicate: NamedNode, value: Any) -> list[Any]:
-        quads = self.graph.quads_for_pattern(None, predicate, value, DEFAULT_GRAPH)
-        return [quad.subject for quad in quads]
+    @cached_property
+    def index(self) -> Index:
+        files = [segment.open_index() for segment in self.segments]
+        for file in files:
+            self.resources.callback(file.close)
+        return Index(files)
 
-    def record(self, record_id: str) -> Record | None:
-        """As the record layer has it, by `g2r:id`: the GND number or what stands for it."""
+    def count(self) -> int:
+        return sum(segment.counting for segment in self.segments)
+
+    def locate(self, ids: Collection[str]) -> list[tuple[StoreSegment, RecordRow]]:
+        wanted = json.dumps(list(ids))
         with failing_as("read", self.path):
-            for about in self.subjects(_ID, Literal(record_id)):
-                return record_from(self._pairs(about.value), self._pairs, Position(str(self.path)))
+            return [
+                (segment, row)
+                for segment in (self.segments if ids else ())
+                for row in segment.current(segment.records.with_ids(wanted))
+            ]
+
+    def find(self, record_id: str) -> StoredRecord | None:
+        """By `g2r:id`: the GND number or what stands for it."""
+        with failing_as("read", self.path):
+            for segment, row in self.locate([record_id]):
+                return segment.records.read(row, Position(str(self.path)))
         return None
 
-    def records(self) -> Iterator[Record]:
-        """All records, stubs too, in the order of their ids."""
-        with closing(sqlite3.connect("")) as ids, failing_as("read", self.path):
-            ids.execute("CREATE TABLE ids (id, about)")
-            quads: Iterable[Any] = self.graph.quads_for_pattern(None, _ID, None, DEFAULT_GRAPH)
-            rows = ((quad.object.value, quad.subject.value) for quad in quads)
-            ids.executemany("INSERT INTO ids VALUES (?, ?)", rows)
-            ordered = ids.execute("SELECT about FROM ids WHERE about LIKE '%/about' ORDER BY id")
-            marc, ledger = NamedNode(MARC), NamedNode(LEDGER)
-            for number, (about,) in enumerate(ordered, 1):
-                copies: list[Any]
-                copies = list(self.graph.quads_for_pattern(NamedNode(about), marc, None, ledger))
-                for copy in copies:
-                    yield unpack(copy.object.value, Position(str(self.path), number))
+    def record(self, record_id: str) -> Record | None:
+        stored = self.find(record_id)
+        return stored.record() if stored else None
 
-    def _pairs(self, subject: str) -> list[tuple[str, str]]:
-        try:
-            iri = NamedNode(subject)
-        except ValueError:  # the text of a control field
-            return []
-        quads: Iterable[Any] = self.graph.quads_for_pattern(iri, None, None, DEFAULT_GRAPH)
-        return [(quad.predicate.value, quad.object.value) for quad in quads]
+    def stored_records(self) -> Iterator[StoredRecord]:
+        """All records, stubs too, in the order of their ids."""
+
+        def of_segment(index: int, segment: StoreSegment) -> Iterator[tuple[str, int, RecordRow]]:
+            return ((row.id, index, row) for row in segment.current(segment.records.by_id()))
+
+        name = str(self.path)
+        with failing_as("read", self.path):
+            rows = heapq.merge(*(of_segment(*each) for each in enumerate(self.segments)))
+            for number, (_, index, row) in enumerate(rows, 1):
+                yield self.segments[index].records.read(row, Position(name, number))
+
+    def records(self) -> Iterator[Record]:
+        return (stored.record() for stored in self.stored_records())
 
     def last_change(self) -> str:
-        """The greatest 005, or "". It reads that field of every record."""
+        """The greatest 005, or ""."""
         with failing_as("read", self.path):
-            quads: Iterable[Any] = self.graph.quads_for_pattern(None, node("tag:005"), None)
-            return max((quad.object.value for quad in quads), default="")
+            rows = (row for each in self.segments for row in each.current(each.records.by_place()))
+            return max((row.changed for row in rows), default="")
 
-    def ids_of(self, internal: str) -> list[str]:
-        """The ids of the records that have this internal number of DNB's."""
-        abouts = [
-            about
-            for about in self.subjects(_OWN_NUMBER, Literal(internal))
-            if all(agency.value == "DE-101" for agency in self.objects(about, _AGENCY))
-        ]
-        for field in self.subjects(_SUBFIELD_A, Literal("(DE-101)" + internal)):
-            abouts += self.subjects(_NUMBERS, field)
-        return sorted({each.value for about in abouts for each in self.objects(about, _ID)})
+    def ids_with(self, kind: str, number: str) -> list[str]:
+        """Of the records that have a number of one of the kinds in `record_files`."""
+        return [record_id for _, record_id in self._numbered(kind, [number])]
 
     def resolve(self, internals: set[str]) -> dict[str, str]:
         """The GND numbers for DNB's internal numbers, as far as the store knows them."""
+        return {n: found for n, found in self._numbered(INTERNAL, internals) if found[0].isdigit()}
+
+    def _numbered(self, kind: str, numbers: Collection[str]) -> list[tuple[str, str]]:
+        wanted = json.dumps(list(numbers))
         with failing_as("read", self.path):
-            return {
-                internal: record_id
-                for internal in internals
-                for record_id in self.ids_of(internal)
-                if record_id[0].isdigit()
-            }
-
-
-def open_store(path: str | os.PathLike[str]) -> Store:
-    """For reading. Close it, or use it in `with`: until then its snapshot stays on disk."""
-    folder = Path(path)
-    manifest = read_manifest(folder)
-    while True:
-        if manifest.data is None:
-            raise StoreError(f"the first load into the store {folder} has not finished")
-        with ExitStack() as resources, failing_as("open", folder):
-            with suppress(FileNotFoundError):
-                resources.enter_context(locked(folder / manifest.data, shared=True))
-            # A snapshot that is still current now was locked before any writer could remove it.
-            before, manifest = manifest, read_manifest(folder)
-            if before.data == manifest.data:
-                graph = pyoxigraph.Store.read_only(str(folder / str(manifest.data)))
-                store = Store(folder, manifest, graph)
-                store._resources = resources.pop_all()
-                return store
+            return sorted(
+                (number, record_id)
+                for segment in self.segments
+                for number, place, record_id in segment.records.with_numbers(kind, wanted)
+                if not segment.superseded[place]
+            )

@@ -2,17 +2,23 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
 
 from pyoxigraph import QuerySolutions
 
 from gnd2rdf.errors import ServiceError
 from gnd2rdf.store.changes import Change, Held
 from gnd2rdf.store.endpoint import Endpoint
-from gnd2rdf.store.revisions import Revision
-from gnd2rdf.terms import PREFIXES, literal
+from gnd2rdf.revisions import Revision
+from gnd2rdf.mapping import Description
+from gnd2rdf.store.entries import Arrival, arrival_of, finding_nodes, stored_findings
+from gnd2rdf.terms import PREFIXES, SAME_AS, g2r, literal, term
+from gnd2rdf.writers.lines import add_lines
+from gnd2rdf.writers.turtle import add_blocks
 
 _PROLOGUE = "".join(f"PREFIX {prefix}: <{iri}>\n" for prefix, iri in PREFIXES.items())
 _VALUES_A_QUERY = 200
+_LETTERS_A_REQUEST = 1_000_000
 _ESCAPE = re.compile(r"\\(\\[uU]|.)")
 
 # From ?entity or ?about to each subject that a record contributed, the furthest first.
@@ -26,8 +32,33 @@ _CONTRIBUTED = [
 ]
 
 
+class Upload(NamedTuple):
+    """The records of one request."""
+
+    arrivals: list[Arrival]
+    turtle: list[str]
+    """Without the prefixes."""
+
+
+def _make_uploads(descriptions: list[Description]) -> list[Upload]:
+    uploads, size = [], _LETTERS_A_REQUEST
+    for description, findings in zip(descriptions, stored_findings(descriptions), strict=True):
+        if size >= _LETTERS_A_REQUEST:
+            uploads.append(Upload([], []))
+            size = 0
+        entity, *nodes = description.nodes("all")
+        texts: list[str] = []
+        # As lines, blank nodes have labels: those of `convert`, the same in every load.
+        add_lines(texts, [entity], description.label)
+        add_blocks(texts, nodes + finding_nodes(description, findings))
+        uploads[-1].arrivals.append(arrival_of(description))
+        uploads[-1].turtle.append("".join(texts))
+        size += len(uploads[-1].turtle[-1])
+    return uploads
+
+
 class RemoteStore:
-    chunk_size = 1_000_000
+    job = staticmethod(_make_uploads)
 
     def __init__(self, url: str) -> None:
         self._endpoint = Endpoint(url)
@@ -80,14 +111,23 @@ class RemoteStore:
         rows = self._select(query, (f"<{entity}>" for entity in entities))
         return {about.removesuffix("/about") for about, status in rows if status == "merged"}
 
-    def apply(self, changes: Iterable[Change]) -> None:
-        for change in changes:
-            operations = _removal(change.removed) if change.removed else []
-            turtle = b"".join(entry.turtle for entry in change.added).decode()
-            operations.append(f"INSERT DATA {{\n{_ESCAPE.sub(_unambiguous, turtle)}}}")
-            if change.pointers:
-                operations.append(change.repointing())
-            self._endpoint.update(_PROLOGUE + " ;\n".join(operations))
+    def apply(self, delivery: Upload, change: Change) -> None:
+        operations = _removal(change.removed) if change.removed else []
+        turtle = "".join(delivery.turtle[index] for index in change.added)
+        operations.append(f"INSERT DATA {{\n{_ESCAPE.sub(_unambiguous, turtle)}}}")
+        for side, verb in enumerate(("DELETE", "INSERT") if change.pointers else ()):
+            lines = (_pointer_lines(stub, ends[side]) for stub, ends in change.pointers.items())
+            operations.append(f"{verb} DATA {{\n{''.join(lines)}}}")
+        self._endpoint.update(_PROLOGUE + " ;\n".join(operations))
+
+
+def _pointer_lines(stub: str, target: str) -> str:
+    """What the mapping says of a stub and its target."""
+    lines = f"<{stub}/about> {g2r('replacedBy')} <{target}> .\n"
+    if stub != target:
+        lines += f"<{stub}> {SAME_AS} <{target}> .\n"
+        lines += f"<{stub}> {term('dnbt:canonicalUri')} {literal(target)} .\n"
+    return lines
 
 
 def _removal(entities: list[str]) -> list[str]:

@@ -6,19 +6,24 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
-import pyoxigraph
-
+from gnd2rdf.graph.layout import Dataset
+from gnd2rdf.graph.segments import with_triples
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import Source
-from gnd2rdf.store.folder import WORK, Manifest, failing_as, new_snapshot_name
-from gnd2rdf.store.loading import DEFAULT_CHECKS, load
-from gnd2rdf.store.plain_rdf import load_plain_rdf
-from gnd2rdf.store.reading import Store, node
+from gnd2rdf.store.loading import load
+from gnd2rdf.store.manifest import Manifest, failing_as, new_name
+from gnd2rdf.store.plain_rdf import PlainRdf
+from gnd2rdf.store.reading import Store
 from gnd2rdf.store.writing import WritableStore
-from gnd2rdf.validation.options import Checks
 
 
 class _TemporaryStore(WritableStore):
+    with_plain_rdf: Dataset | None = None
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.with_plain_rdf or super().dataset
+
     def is_current(self) -> bool:
         return True
 
@@ -26,25 +31,34 @@ class _TemporaryStore(WritableStore):
 def temporary_store(
     run: Run,
     sources: Iterable[Source],
-    checks: Checks | None = DEFAULT_CHECKS,
     *,
+    checked: bool = True,
+    indexed: bool = False,
     trust_reports: bool = False,
 ) -> Store:
-    """With findings unless `checks` is None. Closing it, as `with` does, removes it.
+    """With findings if `checked`. Closing it, as `with` does, removes it.
 
-    With `trust_reports`, a SHACL report among the sources gives the findings instead.
+    RDF without a record layer is in its `dataset`, but not in its index. With `trust_reports`,
+    a SHACL report among the sources gives the findings instead.
     """
     folder = Path(tempfile.mkdtemp(prefix="gnd2rdf-"))
-    manifest = Manifest(run.settings.base_iri, new_snapshot_name())
-    with failing_as("open", folder):
-        store = _TemporaryStore(folder, manifest, pyoxigraph.Store(folder / WORK))
-    store._resources.callback(shutil.rmtree, folder, ignore_errors=True)
+    store = _TemporaryStore(folder, Manifest(run.settings.base_iri, new_name()), run.settings.jobs)
+    store.resources.callback(shutil.rmtree, folder, ignore_errors=True)
     try:
         with ExitStack() as spools:
-            records = load_plain_rdf(run, sources, store, spools)
-            if trust_reports and store.subjects(node("rdf:type"), node("sh:ValidationReport")):
-                checks = None
-            load(run, records, store, checks)
+            plain = PlainRdf(run, folder / "plain.nt.zst")
+            with failing_as("write", folder):
+                records = plain.take_from(sources, spools)
+            store.checked = checked and not (trust_reports and plain.has_report)
+            store.indexed = indexed and not plain.found
+            load(run, records, store)
+        store.flush()
+        if plain.found:
+            with failing_as("write", folder), tempfile.TemporaryDirectory(dir=folder) as scratch:
+                (both := folder / "plain").mkdir()
+                store.with_plain_rdf = with_triples(
+                    store.dataset, plain.triples(), both, Path(scratch)
+                )
     except BaseException:
         store.close()
         raise

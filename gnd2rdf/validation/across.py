@@ -15,7 +15,7 @@ from gnd2rdf.errors import StoreError
 from gnd2rdf.mapping import Description, describe
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import Source
-from gnd2rdf.store.revisions import Revision, revision_of, supersedes
+from gnd2rdf.revisions import Revision, revision_of, supersedes
 from gnd2rdf.terms import term
 from gnd2rdf.validation.engines import Result
 from gnd2rdf.validation.findings import Finding, make_findings

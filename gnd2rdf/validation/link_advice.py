@@ -7,7 +7,7 @@ import pyoxigraph
 from pyoxigraph import NamedNode
 
 from gnd2rdf.mapping.identity import record_types
-from gnd2rdf.store.revisions import end_of_chain
+from gnd2rdf.revisions import end_of_chain
 from gnd2rdf.terms import term
 from gnd2rdf.validation.advice import Advice
 

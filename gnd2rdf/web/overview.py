@@ -11,7 +11,7 @@ from gnd2rdf.web.entities.stored import field_from, finding_from
 from gnd2rdf.web.forms import page_number
 from gnd2rdf.web.limits import Refusal
 from gnd2rdf.web.rendering import page
-from gnd2rdf.web.search.index import Hit
+from gnd2rdf.search.index import Hit
 from gnd2rdf.web.site import View
 from gnd2rdf.web.vocabulary import KINDS
 

@@ -18,8 +18,8 @@ from gnd2rdf.store import open_store, temporary_store
 from gnd2rdf.store.folder import failing_as, read_manifest
 from gnd2rdf.web.graph import EndpointGraph, Graph, Location, SnapshotGraph
 from gnd2rdf.web.pool import run_once
-from gnd2rdf.web.search.building import VERSION, build_index
-from gnd2rdf.web.search.index import Index
+from gnd2rdf.search.building import VERSION, build_index
+from gnd2rdf.search.index import Index
 
 _PATIENCE_SECONDS = 5
 """How long after a change requests wait for the new index, before they make do with the old."""

@@ -7,7 +7,7 @@ from gnd2rdf.errors import InputError, OptionError
 from gnd2rdf.mapping import describe
 from gnd2rdf.readers import batch
 from gnd2rdf.store import Counts, WritableStore, delete, open_store, write_store, writing
-from gnd2rdf.store.revisions import Revision, supersedes
+from gnd2rdf.revisions import Revision, supersedes
 from gnd2rdf.writers import piece
 from tests.store.helpers import (
     as_file,

@@ -14,7 +14,7 @@ from gnd2rdf.web.graph import bare, id_of, objects, text_of
 from gnd2rdf.web.limits import Refusal
 from gnd2rdf.web.negotiation import HTML, RDF, negotiate
 from gnd2rdf.web.rendering import address, entity_path, page
-from gnd2rdf.web.search.index import Listed
+from gnd2rdf.search.index import Listed
 from gnd2rdf.web.site import View
 
 _FIRST_LINKS = 10

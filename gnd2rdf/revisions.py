@@ -2,7 +2,7 @@
 
 import re
 from calendar import SUNDAY, weekday
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from gnd2rdf.mapping import Description
@@ -56,3 +56,16 @@ def end_of_chain(stub: str, target_of: Callable[[str], str]) -> str:
         seen.add(entity)
         entity = following
     return entity
+
+
+def sift(
+    arrivals: Iterable[tuple[str, Revision]], held: Mapping[str, Revision]
+) -> tuple[dict[str, int], set[int]]:
+    """By their indexes: the arrival that stays of each entity, and those that came too late."""
+    revisions, newest, older = dict(held), {}, set()
+    for index, (entity, revision) in enumerate(arrivals):
+        if entity in revisions and not supersedes(revision, revisions[entity]):
+            older.add(index)
+        else:
+            revisions[entity], newest[entity] = revision, index
+    return newest, older

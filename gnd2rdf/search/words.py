@@ -1,6 +1,7 @@
 """Names and queries as the words of the index: without case, diacritics or punctuation."""
 
 import re
+from functools import lru_cache
 from unicodedata import category, normalize
 
 # Letters that Unicode does not decompose.
@@ -61,12 +62,20 @@ def _spellings(part: str) -> list[list[str]]:
 
 def indexed(name: str) -> tuple[str, str, int]:
     """A name's words for the index, its sort key, and its size in letters."""
-    parts = list(map(_spellings, _parts(name)))
+    parts = list(map(_indexed_part, name.split()))
+    words = " ".join([words for words, _ in parts if words])
+    key = " ".join([key for _, key in parts if key])
+    return words, key, len(key) - key.count(" ")
+
+
+@lru_cache(maxsize=65536)
+def _indexed_part(text: str) -> tuple[str, str]:
+    parts = list(map(_spellings, _parts(text)))
     key = " ".join([word for spellings in parts for word in spellings[0]])
     words = " ".join([word for spellings in parts for each in spellings for word in each])
     if not words.isascii() and _IS_UNSPACED(words):
         words = _RUN.sub(_with_pairs, words)
-    return words, key, len(key) - key.count(" ")
+    return words, key
 
 
 def _with_pairs(run: re.Match[str]) -> str:

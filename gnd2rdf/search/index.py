@@ -1,0 +1,176 @@
+"""Look-ups over all files of the index. They answer as one file of all its entities would."""
+
+import heapq
+import json
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from functools import cached_property
+from itertools import chain, islice
+from typing import NamedTuple
+
+from gnd2rdf.search.building import KIND_MARK, KINDS, LINKS, RULES
+from gnd2rdf.search.index_file import IndexFile, Listed, Order
+from gnd2rdf.search.words import Query
+
+
+class Hit(NamedTuple):
+    entity: Listed
+    variant: str = ""
+    """The name that matched, if it is not the preferred one."""
+    language: str = ""
+
+
+class FindingCount(NamedTuple):
+    name: str
+    """A rule or a level."""
+    level: str
+    findings: int
+    records: int
+
+
+class Places(NamedTuple):
+    """Entities of one file, in the order of their names."""
+
+    file: IndexFile
+    places: Sequence[int]
+
+
+class Linking(NamedTuple):
+    """The entities that link to one by one property."""
+
+    lists: list[Places]
+
+    @property
+    def total(self) -> int:
+        return sum(len(each.places) for each in self.lists)
+
+    def page(self, skip: int, count: int) -> list[Listed]:
+        """In the order of their names."""
+        return [entity for _, _, entity in _page(self.lists, skip, count)]
+
+
+class Index:
+    def __init__(self, files: Iterable[IndexFile]) -> None:
+        self.files = list(files)
+
+    @cached_property
+    def kinds(self) -> dict[str, int]:
+        """How many entities there are of each kind; "" counts those without a name."""
+        counts: Counter[str] = Counter()
+        for file in self.files:
+            counts.update({kind: len(places) for kind, _, places in file.lists(KINDS)})
+        return dict(counts)
+
+    @cached_property
+    def rules(self) -> list[FindingCount]:
+        return sorted(self._counted(0), key=lambda each: (each.level, -each.findings, each.name))
+
+    @cached_property
+    def levels(self) -> list[FindingCount]:
+        return sorted(self._counted(1))
+
+    def _counted(self, by: int) -> Iterable[FindingCount]:
+        """By the rule (0) or by the level (1)."""
+        counts: dict[str, FindingCount] = {}
+        for file in self.files:
+            seen: defaultdict[str, set[int]] = defaultdict(set)
+            for rule, level, places in file.lists(RULES):
+                name = (rule, level)[by]
+                _, least, findings, records = counts.get(name, (name, level, 0, 0))
+                records -= len(seen[name])
+                seen[name].update(places)
+                counts[name] = FindingCount(
+                    name, min(level, least), findings + len(places), records + len(seen[name])
+                )
+        return counts.values()
+
+    def entities(self, ids: Iterable[str]) -> dict[str, Listed]:
+        """In the order given."""
+        wanted = list(ids)
+        listed = json.dumps(wanted)
+        found = {each.id: each for file in self.files if wanted for each in file.with_ids(listed)}
+        return {key: found[key] for key in wanted if key in found}
+
+    def search(self, text: str, kind: str, count: int) -> list[Hit]:
+        """The best entities, each once.
+
+        The very name comes first, then preferred names and then variants; within these, whole
+        words come before beginnings of words, and short names before long ones.
+        """
+        query, hits = Query(text), dict[str, Hit]()
+        if not query:
+            return []
+        exact = [(names, False, True) for names in ("preferred", "variants")]
+        others = [(names, p, False) for names in ("preferred", "variants") for p in (False, True)]
+        for names, prefixes, only_exact in exact + others:
+            expression = query.expression(prefixes=prefixes)
+            if kind:
+                expression += f' AND "{KIND_MARK}{kind}"'
+            with ExitStack() as stack:
+                matches = [closing(file.matches(names, expression)) for file in self.files]
+                for row in heapq.merge(*map(stack.enter_context, matches)):
+                    if only_exact and row[0] > query.size:
+                        break
+                    hit = Hit(Listed(*row[6:]), *(row[4:6] if names == "variants" else ()))
+                    hits.setdefault(hit.entity.id, hit)
+                    if len(hits) == count:
+                        return list(hits.values())
+        return list(hits.values())
+
+    def linking(self, target: str) -> dict[str, Linking]:
+        """By the local name of the property.
+
+        A link to a number that was given up is a link to the record that took it over.
+        """
+        formers = {key for file in self.files for key in file.given_up_for(target)}
+        formers -= {key for key, entity in self.entities(formers).items() if entity.kind}
+        found: defaultdict[str, list[Places]] = defaultdict(list)
+        for file in self.files:
+            own = defaultdict(list)
+            for key in {target, *formers}:
+                for _, name, places in file.lists(LINKS, key):
+                    own[name].append(places)
+            for name, lists in own.items():
+                found[name].append(Places(file, sorted(set(chain(*lists))) if lists[1:] else lists[0]))
+        return {name: Linking(lists) for name, lists in sorted(found.items())}
+
+    def findings(self, rule: str, skip: int, count: int) -> list[tuple[str, Listed]]:
+        """The IRIs of a rule's findings, in the order of their entities' names."""
+        lists = [
+            Places(file, sorted(chain(*(places for _, _, places in file.lists(RULES, rule)))))
+            for file in self.files
+        ]
+        found = []
+        for (file, places), at, entity in _page(lists, skip, count):
+            # An entity stands in the list once for each of its findings.
+            iris = file.findings_at(places[at], rule)
+            found.append((iris[at - bisect_left(places, places[at])], entity))
+        return found
+
+
+def _page(lists: list[Places], skip: int, count: int) -> list[tuple[Places, int, Listed]]:
+    """A stretch of the lists as if they were one: each entity with its list and its index there."""
+
+    def rest(which: int, start: int) -> Iterator[tuple[Order, int, int, Listed]]:
+        file, places = lists[which]
+        for at in range(start, len(places)):
+            order, entity = file.at(places[at])
+            yield order, which, at, entity
+
+    rows = heapq.merge(*(rest(*each) for each in enumerate(_starts(lists, skip))))
+    return [(lists[which], at, entity) for _, which, at, entity in islice(rows, count)]
+
+
+def _starts(lists: list[Places], skip: int) -> list[int]:
+    """How many of the first `skip` entities each list has, found without reading them all."""
+    starts = [0] * len(lists)
+    while skip and (left := [n for n, each in enumerate(lists) if starts[n] < len(each.places)]):
+        step = max(1, skip // len(left))
+        ends = {n: min(starts[n] + step, len(lists[n].places)) for n in left}
+        # Fewer than `skip` entities can come before the least of these ends.
+        least = min(left, key=lambda n: lists[n].file.at(lists[n].places[ends[n] - 1])[0])
+        skip -= ends[least] - starts[least]
+        starts[least] = ends[least]
+    return starts

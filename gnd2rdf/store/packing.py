@@ -1,0 +1,84 @@
+"""A record as a store keeps it: compressed JSON, in frames that carry a checksum."""
+
+import json
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import zstandard
+
+from gnd2rdf.graph.checksums import damaged
+from gnd2rdf.record import Position, Record
+from gnd2rdf.search.cards import Card
+from gnd2rdf.validation.findings import Finding, ShaclTerms
+
+_OWN = threading.local()
+_as_json = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":")).encode
+
+
+class Packer:
+    """For one thread."""
+
+    def __init__(self) -> None:
+        self._compress = zstandard.ZstdCompressor(1, write_checksum=True).compress
+
+    def record(self, record: Record, card: Card | None) -> bytes:
+        """As it was read. Its card for the index is a second line, which compresses to little."""
+        source = _as_json((record.dialect, record.leader, record.fields))
+        return self._packed(f"{source}\n{_as_json(card)}")
+
+    def findings(self, findings: Sequence[Finding]) -> bytes:
+        if not findings:
+            return b""
+        rows = [
+            (f.rule, f.level, f.tag, f.message, f.field, f.suggestion, f._terms) for f in findings
+        ]
+        return self._packed(_as_json((findings[0].heading, findings[0].record_type, rows)))
+
+    def _packed(self, text: str) -> bytes:
+        return self._compress(text.encode("utf-8", "surrogatepass"))
+
+
+class StoredRecord(NamedTuple):
+    """It can be pickled, and nothing is unpacked until it is asked for."""
+
+    id: str
+    category: str
+    position: Position
+    file: str
+    """To name if it is damaged."""
+    packed: bytes
+    packed_findings: bytes
+
+    def record(self) -> Record:
+        dialect, leader, fields = self._line(self.packed, 0)
+        return Record(list(map(tuple, fields)), leader, dialect, self.position)
+
+    def card(self) -> Card:
+        return Card(*self._line(self.packed, 1))
+
+    def findings(self) -> list[Finding]:
+        """Those of the default checks."""
+        if not self.packed_findings:
+            return []
+        heading, record_type, rows = self._line(self.packed_findings, 0)
+        file, number = self.position[:2]
+        return [
+            Finding(self.id, *row[:6], file, number, None, heading, record_type, ShaclTerms(*row[6]))  # type: ignore[call-arg]
+            for row in rows
+        ]
+
+    def _line(self, frame: bytes, index: int) -> Any:
+        try:
+            return json.loads(_unpacked(frame).split(b"\n")[index])
+        except (zstandard.ZstdError, ValueError, IndexError, MemoryError):
+            raise damaged(Path(self.file), "is damaged") from None
+
+
+def _unpacked(frame: bytes) -> bytes:
+    """Setting up a decompressor takes longer than its work, and threads cannot share one."""
+    if not hasattr(_OWN, "decompress"):
+        _OWN.decompress = zstandard.ZstdDecompressor().decompress
+    data: bytes = _OWN.decompress(frame)
+    return data

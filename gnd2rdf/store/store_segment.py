@@ -1,0 +1,92 @@
+"""A segment: a folder of records with their graph and their index, which never changes.
+
+Only the list of its records that no longer count grows, and is then written under a new name.
+"""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+
+from gnd2rdf.disk import sync_names
+from gnd2rdf.graph.checksums import Seal, damaged
+from gnd2rdf.graph.layout import LISTING, Segment
+from gnd2rdf.search.index_file import IndexFile
+from gnd2rdf.store.manifest import MANIFEST, SegmentEntry, new_name
+from gnd2rdf.store.record_files import NUMBERS, TEXTS, RecordFiles, RecordRow
+
+INDEX = "index.sqlite"
+
+
+class StoreSegment:
+    """Each file is checked when it is first needed."""
+
+    def __init__(self, store: Path, entry: SegmentEntry) -> None:
+        self.folder, self.entry = store / entry.folder, entry
+        self._unsaved = False
+
+    def _seal(self, name: str) -> Seal:
+        if name not in self.entry.files:
+            raise damaged(self.folder.parent / MANIFEST, f"does not list {self.folder / name}")
+        return self.entry.files[name]
+
+    @cached_property
+    def records(self) -> RecordFiles:
+        self._seal(NUMBERS).check(self.folder)
+        self._seal(TEXTS).check(self.folder, content=False)  # each record has its own checksum
+        return RecordFiles(self.folder)
+
+    @cached_property
+    def superseded(self) -> bytearray:
+        """A byte for each place, which is 0 while its record counts."""
+        if not self.entry.superseded:
+            return bytearray(self.entry.records)
+        file = self._seal(f"{self.entry.superseded}.bin").check(self.folder)
+        return bytearray(zlib.decompress(file.read_bytes()))
+
+    @property
+    def counting(self) -> int:
+        return self.superseded.count(0)
+
+    @property
+    def graph(self) -> Segment:
+        stem = self.entry.superseded
+        superseded = self._seal(f"{stem}.parquet") if stem else None
+        return Segment(self.folder, self._seal(LISTING), superseded)
+
+    def open_index(self) -> IndexFile:
+        return IndexFile(self._seal(INDEX).check(self.folder), bytes(self.superseded))
+
+    def check(self, *, content: bool = False) -> None:
+        """That every file is there and has its size, or even its content."""
+        for seal in (*self.entry.files.values(), *self.graph.files):
+            seal.check(self.folder, content=content)
+
+    def current(self, rows: Iterable[RecordRow]) -> Iterator[RecordRow]:
+        superseded = self.superseded
+        return (row for row in rows if not superseded[row.place])
+
+    def supersede(self, place: int) -> None:
+        self.superseded[place], self._unsaved = 1, True
+
+    def save_superseded(self) -> None:
+        """Once for the graph, by serial number, and once for the look-ups, by place."""
+        if not self._unsaved:
+            return
+        from gnd2rdf.graph.segments import write_superseded
+
+        stem = self.folder / f"superseded-{new_name()}"
+        serials = self.records.serials_at([n for n, gone in enumerate(self.superseded) if gone])
+        stem.with_suffix(".bin").write_bytes(zlib.compress(self.superseded))
+        seals = [
+            *(each for each in self.entry.files.values() if "superseded-" not in each.name),
+            write_superseded(stem.with_suffix(".parquet"), serials),
+            Seal.of(stem.with_suffix(".bin")),
+        ]
+        sync_names(self.folder)
+        files = {seal.name: seal for seal in seals}
+        self.entry, self._unsaved = self.entry._replace(files=files, superseded=stem.name), False
+
+    def close(self) -> None:
+        if records := vars(self).pop("records", None):
+            records.close()
