@@ -57,6 +57,9 @@ class _Warner(Observer):
         if problem.kind != "notice":
             warnings.warn(f"{problem.kind}: {problem}", RecordWarning, stacklevel=2)
 
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=2)
+
 
 def _with_mappings(function: Callable[P, T]) -> Callable[P, T]:
     """Run the function with the tables of its `mappings` argument."""
@@ -165,7 +168,7 @@ def validate(
     **options: Unpack[Options],
 ) -> Report:
     """Check the records, or those of a store, against the rules."""
-    from gnd2rdf.validation.running import find_all
+    from gnd2rdf.validating import find_all
 
     listed = _listed(sources)
     if listed and store is not None:
@@ -239,17 +242,21 @@ def publish(
 
 @_with_mappings
 def load(
-    sources: Sources,
+    sources: Sources = (),
     *,
     store: Path | None = None,
     endpoint: str | None = None,
+    refresh: bool = False,
     **options: Unpack[Options],
 ) -> Outcome:
-    """Load the records and their findings into a store or a SPARQL server."""
+    """Load the records and their findings into a store or a SPARQL server.
+
+    `refresh` first derives a store's graph and findings anew from the records that it has.
+    """
     from gnd2rdf.store import load_into
 
     run = _run(options)
-    counts = load_into(run, _listed(sources), store=store, endpoint=endpoint)
+    counts = load_into(run, _listed(sources), store=store, endpoint=endpoint, refresh=refresh)
     return Outcome(run.summary, asdict(counts))
 
 

@@ -70,6 +70,11 @@ def _removed(file: Path) -> bool:
     return False
 
 
+def remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
 def open_database(file: Path, options: str) -> sqlite3.Connection:
     """With the options of SQLite's addresses, for any thread, and without implicit transactions."""
     # A share's server belongs to the path: SQLite refuses it as a host.

@@ -63,6 +63,12 @@ class Observer:
     def progress(self, summary: Summary) -> None:
         """Another batch is done."""
 
+    def warn(self, text: str) -> None:
+        """Something that is not about the input, such as a store that is outdated."""
+
+    def tell(self, text: str) -> None:
+        """A step of a long job."""
+
 
 @dataclass(frozen=True)
 class _Work(Generic[Result]):

@@ -7,12 +7,22 @@ from gnd2rdf.pipeline import Run
 
 
 @click.command("load")
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
+@click.argument("inputs", metavar="INPUT...", nargs=-1)
 @click.option("--store", metavar="DIR", help="The store to fill. It is made if it is not there.")
 @click.option("--endpoint", metavar="URL", help="A SPARQL server to fill instead.")
+@click.option(
+    "--refresh",
+    is_flag=True,
+    help="Derive the store's graph and findings anew from its records. INPUT is then optional.",
+)
 @input_options
 def command(
-    run: Run, terminal: Terminal, inputs: tuple[str, ...], store: str | None, endpoint: str | None
+    run: Run,
+    terminal: Terminal,
+    inputs: tuple[str, ...],
+    store: str | None,
+    endpoint: str | None,
+    refresh: bool,
 ) -> int:
     """Load records and their findings into a store.
 
@@ -21,7 +31,14 @@ def command(
     """
     from gnd2rdf.store import load_into
 
-    counts = load_into(run, inputs, store=store, endpoint=endpoint)
+    if not (inputs or refresh):
+        raise click.UsageError("Missing argument 'INPUT...'.")
+    counts = load_into(run, inputs, store=store, endpoint=endpoint, refresh=refresh)
     terminal.summarise(run.summary, "processed")
-    terminal.say(f"Loaded: {counts}.")
+    if refresh:
+        terminal.say("Refreshed: graph, findings and search index are derived anew.")
+    if inputs:
+        terminal.say(f"Loaded: {counts}.")
+    if store and counts.replaced:
+        terminal.say(f"Of the replaced: {counts.unchanged:,} unchanged.")
     return 1 if run.summary.damaged else 0

@@ -75,7 +75,7 @@ def command(
         click.echo(f"Serving on {address}")
         terminal.say("Press Ctrl-C to stop.")
 
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
         # A closed terminal ends the server as SIGTERM does, and leaves no temporary store.
         signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
     with (

@@ -61,6 +61,12 @@ class Terminal(Observer):
         if self._reasons[reason] <= _SHOWN_OF_A_KIND:
             self.say(f"{problem.kind}: {problem}")
 
+    def warn(self, text: str) -> None:
+        self.say(f"notice: {text}")
+
+    def tell(self, text: str) -> None:
+        self.say(text)
+
     def progress(self, summary: Summary) -> None:
         now = monotonic()
         if now - self._drawn > 0.5 and not self.quiet and sys.stderr.isatty():

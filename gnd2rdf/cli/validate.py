@@ -11,10 +11,10 @@ from gnd2rdf.output import refuse_overwriting
 from gnd2rdf.pipeline import Run
 from gnd2rdf.reports import REPORTS, write_report
 from gnd2rdf.reports.phrases import Words
+from gnd2rdf.validating import find_all
 from gnd2rdf.validation.engines import ENGINES
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
-from gnd2rdf.validation.running import find_all
 
 
 @click.command("validate")

@@ -4,9 +4,11 @@ import json
 import shutil
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from threading import Event
 from typing import TYPE_CHECKING, Any
 
 import zstandard
@@ -34,7 +36,8 @@ if TYPE_CHECKING:
 
 ROWS_FOR_OWN_FILE = 20_000
 """In a file of its own, DuckDB knows a predicate's size, and orders the joins by it."""
-_MEGABYTES = 600
+_MEGABYTES = 1000
+_MOST_THREADS = 3
 _TRIPLES_A_BATCH = 100_000
 _PARQUET = "(FORMAT parquet, COMPRESSION zstd, PARQUET_VERSION v2, WRITE_BLOOM_FILTER false)"
 _OPENING = {"ticket": "BIGINT", "place": "BIGINT", "subject": "VARCHAR", "object_place": "BIGINT"}
@@ -97,8 +100,10 @@ class SegmentWriter:
                 with self._spools.setdefault(key, unused).open("ab") as spool:
                     spool.writelines(self._waiting.pop(key))
 
-    def finish(self, dropped: Iterable[int] = ()) -> Segment:
-        """Without the records of these numbers. It may run in another thread or process."""
+    def finish(
+        self, dropped: Iterable[int] = (), *, threads: int = 1, stop: Event | None = None
+    ) -> Segment:
+        """Without the records of these numbers. `stop` ends it soon, with an OSError."""
         for number in dropped:
             self._numbers.pop(number, None)
         with _writing([self._folder, self._scratch], self._scratch) as connection:
@@ -107,7 +112,7 @@ class SegmentWriter:
                 " unnest($2::JSON::BIGINT[]) AS ticket",
                 [json.dumps(list(self._numbers)), json.dumps(list(self._numbers.values()))],
             )
-            return _write_files(connection, self._folder, self._counts, self._select)
+            return _write_files(connection, self._folder, self._counts, self._select, threads, stop)
 
     def _select(self, table: str, predicates: Sequence[str], parameters: Parameters) -> str:
         bind, columns = parameters.bind, _ROW[table]
@@ -131,7 +136,14 @@ class SegmentWriter:
         )
 
 
-def merge_segments(segments: Sequence[Segment], folder: Path, scratch: Path) -> Segment:
+def merge_segments(
+    segments: Sequence[Segment],
+    folder: Path,
+    scratch: Path,
+    *,
+    threads: int = 1,
+    stop: Event | None = None,
+) -> Segment:
     """One segment of all that still counts in these. The records keep their numbers."""
     dataset = Dataset(tuple(segments))
     counts = {(table, p): n for table in _ROW for p, n in dataset.row_counts(table).items()}
@@ -140,7 +152,7 @@ def merge_segments(segments: Sequence[Segment], folder: Path, scratch: Path) -> 
         return f"SELECT kept.* FROM {dataset.rows(table, predicates, given.bind)}"
 
     with _writing([folder, *(each.folder for each in segments)], scratch) as connection:
-        return _write_files(connection, folder, counts, select)
+        return _write_files(connection, folder, counts, select, threads, stop)
 
 
 def with_triples(dataset: Dataset, triples: Iterable[Any], folder: Path, scratch: Path) -> Dataset:
@@ -210,21 +222,34 @@ def _writing(folders: Iterable[Path], scratch: Path) -> Iterator["DuckDBPyConnec
 
 
 def _write_files(
-    connection: "DuckDBPyConnection", folder: Path, counts: Mapping[Key, int], select: Select
+    connection: "DuckDBPyConnection",
+    folder: Path,
+    counts: Mapping[Key, int],
+    select: Select,
+    threads: int = 1,
+    stop: Event | None = None,
 ) -> Segment:
-    files: Files = {}
-    for table in _ROW:
+    def write(table: str, predicates: list[str], path: Path) -> tuple[Seal, dict[str, Usage]]:
+        if stop and stop.is_set():
+            raise InterruptedError
+        parameters = Parameters()
+        sql = select(table, predicates, parameters)
+        if len(predicates) > 1:
+            sql = f"FROM ({sql}) ORDER BY predicate, subject_node, object_node"
+        target = parameters.bind(path.absolute().as_posix())
+        with connection.cursor() as own:
+            parameters.run(own, f"COPY ({sql}) TO {target} {_PARQUET}")
+            return Seal.of(path), _usages(own, table, path)
+
+    planned = []
+    for table in (FIELDS, STATEMENTS):  # the largest files first
         own = {name: count for (its, name), count in sorted(counts.items()) if its == table}
         rare = [name for name, count in own.items() if count < ROWS_FOR_OWN_FILE]
         groups = [rare, *([name] for name, count in own.items() if count >= ROWS_FOR_OWN_FILE)]
         for index, predicates in enumerate(filter(None, groups)):
-            parameters, path = Parameters(), folder / f"{table}-{index}.parquet"
-            sql = select(table, predicates, parameters)
-            if len(predicates) > 1:
-                sql = f"FROM ({sql}) ORDER BY predicate, subject_node, object_node"
-            target = parameters.bind(path.absolute().as_posix())
-            parameters.run(connection, f"COPY ({sql}) TO {target} {_PARQUET}")
-            files[Seal.of(path)] = _usages(connection, table, path)
+            planned.append((table, predicates, folder / f"{table}-{index}.parquet"))
+    with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
+        files: Files = dict(pool.map(lambda each: write(*each), planned))
     return Segment(folder, write_listing(folder, files))
 
 

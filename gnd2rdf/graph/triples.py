@@ -36,12 +36,19 @@ def fetch_lines(result: "DuckDBPyConnection") -> Iterator[bytes]:
         yield "\n".join([row[0] for row in rows]).encode() + b"\n"
 
 
-def in_memory(dataset: Dataset, predicates: Collection[str] | None = None) -> pyoxigraph.Store:
+def quads_of(
+    dataset: Dataset, predicates: Collection[str] | None = None
+) -> Iterator[pyoxigraph.Quad]:
     """The statements with these predicates, by default all. Blank nodes keep their labels."""
-    store, parameters = pyoxigraph.Store(), Parameters()
+    parameters = Parameters()
     wanted = dataset.predicates if predicates is None else predicates
     sql = as_ntriples(dataset.statements(wanted, parameters.bind))
     with connect((each.folder for each in dataset.segments), megabytes=500) as connection:
         for lines in fetch_lines(connection.execute(sql, parameters.used_in(sql))):
-            store.extend(pyoxigraph.parse(lines, pyoxigraph.RdfFormat.N_TRIPLES))
+            yield from pyoxigraph.parse(lines, pyoxigraph.RdfFormat.N_TRIPLES)
+
+
+def in_memory(dataset: Dataset, predicates: Collection[str] | None = None) -> pyoxigraph.Store:
+    store = pyoxigraph.Store()
+    store.bulk_extend(quads_of(dataset, predicates))
     return store

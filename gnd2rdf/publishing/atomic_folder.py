@@ -3,17 +3,18 @@
 import ctypes
 import os
 import shutil
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from gnd2rdf.disk import locked, remove_if_empty, sync_names
 from gnd2rdf.errors import OutputError
 from gnd2rdf.publishing.release_files import CHECKSUMS
-from gnd2rdf.disk import locked, sync
 
 VOID = "void.ttl"
 MARK = "# A release made by gnd2rdf, which `gnd2rdf publish` may replace.\n"
-NEW, SCRATCH, _PREVIOUS = "release", "drafts.sqlite", "previous"
+NEW, SCRATCH, _PREVIOUS, _LOCK = "release", "drafts.sqlite", "previous", "publisher.lock"
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 _CURRENT_FOLDER, _EXCHANGE = -100, 2
 
@@ -25,8 +26,9 @@ def replacing(output: Path) -> Iterator[Path]:
     _check_replaceable(target, output)
     workshop = target.with_name(f".{target.name[:200]}.publishing")
     workshop.mkdir(parents=True, exist_ok=True)
-    with locked(workshop) as free:
-        if not free:
+    with ExitStack() as stack:
+        stack.callback(remove_if_empty, workshop)
+        if not stack.enter_context(locked(workshop / _LOCK)):
             raise OutputError(f"another gnd2rdf is publishing to {output}; wait until it is done")
         try:
             _clear(workshop, target)
@@ -37,7 +39,6 @@ def replacing(output: Path) -> Iterator[Path]:
         finally:
             with suppress(OSError):
                 _clear(workshop, target)
-                workshop.rmdir()
 
 
 def _check_replaceable(target: Path, named: Path) -> None:
@@ -77,7 +78,7 @@ def _clear(workshop: Path, target: Path) -> None:
 
 def _swap(workshop: Path, target: Path) -> None:
     new = workshop / NEW
-    sync(new)
+    sync_names(new)
     if not target.exists():
         new.rename(target)
     else:
@@ -86,11 +87,13 @@ def _swap(workshop: Path, target: Path) -> None:
             # If the run dies between these two, the next one puts the previous release back.
             target.rename(workshop / _PREVIOUS)
             new.rename(target)
-    sync(target.parent)
+    sync_names(target.parent)
 
 
 def exchange(one: Path, other: Path) -> bool:
     """Swap two names at once, if system and file system can. Python has no call for it."""
+    if sys.platform == "win32":
+        return False
     libc, names = ctypes.CDLL(None), (os.fsencode(one), os.fsencode(other))
     if hasattr(libc, "renameat2"):
         return not libc.renameat2(_CURRENT_FOLDER, names[0], _CURRENT_FOLDER, names[1], _EXCHANGE)

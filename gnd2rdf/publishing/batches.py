@@ -1,6 +1,7 @@
 """The one pass over the records: a worker maps, validates, writes and compresses a batch."""
 
 import pickle
+from collections.abc import Sequence
 from dataclasses import replace
 from os.path import basename
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from gnd2rdf.mapping import Description
 from gnd2rdf.output import compress
 from gnd2rdf.record import Record
 from gnd2rdf.revisions import STUBS, Revision, revision_of
+from gnd2rdf.store import StoredRecord
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.record_findings import record_findings
@@ -74,13 +76,19 @@ def make_part(records: dict[int, Description], layers: str) -> Part:
     return Part(list(records), members)
 
 
-def draft(checks: Checks, layers: str, only_valid: bool, batch: list[Description]) -> Draft:
+def draft(
+    checks: Checks | None,
+    layers: str,
+    only_valid: bool,
+    batch: list[Description],
+    stored: Sequence[StoredRecord] = (),
+) -> Draft:
+    """Without `checks`, the stored findings count."""
+    judged = record_findings(checks, batch) if checks else [each.findings() for each in stored]
     listings, stubs = [], {}
     dumps: dict[str, dict[int, Description]] = {}
     findings: dict[int, list[Finding]] = {}
-    for position, (description, found) in enumerate(
-        zip(batch, record_findings(checks, batch), strict=True)
-    ):
+    for position, (description, found) in enumerate(zip(batch, judged, strict=True)):
         identity, category = description.identity, description.category
         held_back = only_valid and any(each.level == "error" for each in found)
         revision = revision_of(description)

@@ -20,7 +20,7 @@ from gnd2rdf.publishing.verify import ON_REQUEST, Proof, make_proofs
 from gnd2rdf.publishing.void import Catalogue
 from gnd2rdf.readers import Source
 from gnd2rdf.reports import open_report
-from gnd2rdf.store import open_store
+from gnd2rdf.store import map_stored, open_store
 from gnd2rdf.summary import Summary
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.rules import Level
@@ -82,15 +82,19 @@ def publish(
     )
     run.settings = options.checks.settings_for(run.settings)
     with ExitStack() as stack:
-        if store is not None:
-            opened = stack.enter_context(open_store(store))
+        if store is None:
+            drafts = run.map(partial(draft, options.checks, layers, only_valid), sources, rdf=True)
+        else:
+            opened = stack.enter_context(open_store(store, run))
             base_iri = opened.check_base_iri(run.settings.base_iri)
-            run.settings, sources = replace(run.settings, base_iri=base_iri), opened.records()
+            run.settings = replace(run.settings, base_iri=base_iri)
+            anew = None if opened.has_findings_of(options.checks, run.settings) else options.checks
+            job = partial(draft, anew, layers, only_valid)
+            drafts = map_stored(run, job, opened.stored_records())
         try:
             with replacing(Path(output)) as workshop, ExitStack() as files:
                 room = files.enter_context(closing(WaitingRoom(workshop / SCRATCH)))
-                job = partial(draft, options.checks, layers, only_valid)
-                for each in run.map(job, sources, rdf=True):
+                for each in drafts:
                     room.add(each)
                 return _assemble(run, options, room, Files(workshop / NEW, files))
         except (OSError, sqlite3.OperationalError) as error:

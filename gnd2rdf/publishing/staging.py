@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gnd2rdf.publishing.batches import Draft, Listing
 from gnd2rdf.record import Record
-from gnd2rdf.revisions import Revision, end_of_chain, supersedes
+from gnd2rdf.revisions import Revision, end_of_chain, sift
 from gnd2rdf.validation.findings import Finding
 
 _TABLES = """
@@ -68,16 +68,16 @@ class WaitingRoom:
             [json.dumps([listing.entity for listing in listings])],
         )
         known = {row[0]: (Revision(*row[1:4]), row[4:]) for row in rows}
-        newest, superseded = [], []
+        staying, _ = sift(
+            (listing[:2] for listing in listings), {e: rival[0] for e, rival in known.items()}
+        )
+        newest = []
+        superseded = [known[entity][1] for entity in staying if entity in known]
         for position, (entity, revision, *rest) in enumerate(listings):
-            place = self._batches, position
-            if rival := known.get(entity):
-                if not supersedes(revision, rival[0]):
-                    superseded.append(place)
-                    continue
-                superseded.append(rival[1])
-            known[entity] = revision, place
-            newest.append((entity, *revision, *place, *rest))
+            if staying.get(entity) == position:
+                newest.append((entity, *revision, self._batches, position, *rest))
+            else:
+                superseded.append((self._batches, position))
         self._tables.executemany("REPLACE INTO newest VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", newest)
         self._tables.executemany("INSERT INTO superseded VALUES (?, ?)", superseded)
 

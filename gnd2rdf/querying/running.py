@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyoxigraph
 
 from gnd2rdf.errors import OptionError, QueryError
+from gnd2rdf.graph.triples import in_memory
 from gnd2rdf.output import Target, format_of, open_output, refuse_overwriting
 from gnd2rdf.pipeline import Run
 from gnd2rdf.querying.catalogue import Query, find_query
@@ -100,13 +101,13 @@ def _graph(
             raise
         return
     if store is not None:
-        opened = open_store(store)
+        opened = open_store(store, run)
     elif prepared.needs_findings:
         opened = temporary_store(run, sources, trust_reports=True)
     else:
-        opened = temporary_store(run, sources, None)
+        opened = temporary_store(run, sources, checked=False)
     with opened:
-        yield opened.graph
+        yield in_memory(opened.dataset)
 
 
 def _for_rdflib(results: Results, form: str) -> "Result":

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from gnd2rdf.mapping.names import unmarked
+from gnd2rdf.mapping.name_text import unmarked
 from gnd2rdf.search.roles import roles
 from gnd2rdf.search.words import indexed
 from gnd2rdf.tables import table_cache

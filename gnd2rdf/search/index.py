@@ -133,7 +133,9 @@ class Index:
                 for _, name, places in file.lists(LINKS, key):
                     own[name].append(places)
             for name, lists in own.items():
-                found[name].append(Places(file, sorted(set(chain(*lists))) if lists[1:] else lists[0]))
+                found[name].append(
+                    Places(file, sorted(set(chain(*lists))) if lists[1:] else lists[0])
+                )
         return {name: Linking(lists) for name, lists in sorted(found.items())}
 
     def findings(self, rule: str, skip: int, count: int) -> list[tuple[str, Listed]]:

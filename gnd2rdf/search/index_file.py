@@ -72,8 +72,12 @@ class IndexFile:
     def lists(self, which: str, name: str | None = None) -> list[tuple[str, str, Sequence[int]]]:
         """The name, the part and the places of each list that has any, or of those of one name."""
         sql = "SELECT name, part, places FROM lists WHERE list = ?"
-        rows = self._rows(sql, which) if name is None else self._rows(f"{sql} AND name = ?", which, name)
-        return [(*row[:2], places) for row in rows if (places := self._counting(unpacked(row[2])))]
+        rows = (
+            self._rows(sql, which)
+            if name is None
+            else self._rows(f"{sql} AND name = ?", which, name)
+        )
+        return [(a, b, places) for a, b, data in rows if (places := self._counting(unpacked(data)))]
 
     def _counting(self, places: Sequence[int]) -> Sequence[int]:
         return list(filterfalse(self._gone.__getitem__, places)) if self._gone else places

@@ -58,7 +58,7 @@ def update(
         raise OptionError(f"{set_name!r} is no name of a set; DNB has {_known_sets()}")
     client = Client(url, retry or RetryPolicy(), run.notice)
     source = ServiceSet(client.address, set_name)
-    with closing(client), write_store(store, run.settings.base_iri, create=bool(given)) as opened:
+    with closing(client), write_store(store, run, create=bool(given)) as opened:
         progress = resume(opened, source, given)
         start = given or progress.checkpoint
         if start > progress.checkpoint:

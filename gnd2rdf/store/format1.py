@@ -77,7 +77,9 @@ class OldRecords:
 
 def remove_format_1(folder: Path) -> None:
     """A database that is still being read stays until a later write."""
-    databases = [p for p in folder.iterdir() if FORMAT_1_DATA.fullmatch(p.name.removesuffix(".tmp"))]
+    databases = [
+        p for p in folder.iterdir() if FORMAT_1_DATA.fullmatch(p.name.removesuffix(".tmp"))
+    ]
     for name in ("work", "cache") if databases else ():
         shutil.rmtree(folder / name, ignore_errors=True)
     for path in databases:

@@ -1,7 +1,7 @@
 """Records into a store or onto a server: the newest revision of each number stays."""
 
-from collections.abc import Callable, Iterable, Mapping
 from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -10,9 +10,9 @@ from gnd2rdf.mapping import Description, describe
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import Source
 from gnd2rdf.record import Dialect, Record
-from gnd2rdf.store.parcels import Parcel
 from gnd2rdf.revisions import STUBS, sift
 from gnd2rdf.store.changes import Change, Destination, Ready, pointers_after
+from gnd2rdf.store.parcels import Parcel
 from gnd2rdf.store.passes import map_stored
 from gnd2rdf.store.record_files import INTERNAL
 from gnd2rdf.store.writing import WritableStore

@@ -137,4 +137,6 @@ def failing_as(action: str, folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise StoreError(f"cannot {action} the store {folder}: {error.strerror or error}") from error
+        raise StoreError(
+            f"cannot {action} the store {folder}: {error.strerror or error}"
+        ) from error

@@ -52,14 +52,16 @@ class NewSegment:
         """All that still counts in these, in the place of `add`. Nothing is mapped anew."""
         for segment in segments:
             segment.check(content=True)  # or damage would get a fresh seal
-            rows, places = segment.current(segment.records.by_place()), {}
+            rows, places = segment.current(segment.records.by_place()), dict[int, int]()
             while step := list(islice(rows, _RECORDS_A_COPY)):
                 places |= {row.place: n for n, row in enumerate(step, self.records.count)}
                 self.records.append(
                     (row.serial, *segment.records.read(row)[-2:], row[5:]) for row in step
                 )
             numbers = segment.records.numbers()
-            self.records.add_numbers((n, kind, places[at]) for n, kind, at in numbers if at in places)
+            self.records.add_numbers(
+                (n, kind, places[at]) for n, kind, at in numbers if at in places
+            )
         self.segment.superseded.extend(bytes(self.records.count))
         graphs = [segment.graph for segment in segments]
         self._write_graph = partial(merge_segments, graphs, self._folder, self._scratch)

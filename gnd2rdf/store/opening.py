@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from gnd2rdf.disk import locked
+from gnd2rdf.disk import locked, remove_if_empty
 from gnd2rdf.errors import OptionError, StoreError
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import Source
@@ -145,7 +145,7 @@ def write_store(
                 read_manifest(folder)
             if not folder.exists():
                 folder.mkdir(parents=True, exist_ok=True)
-                stack.callback(_remove_if_empty, folder)
+                stack.callback(remove_if_empty, folder)
             free = stack.enter_context(locked(folder / WRITER_LOCK))
             if free and is_vacant(folder):
                 write_manifest(folder, Manifest(run.settings.base_iri))
@@ -177,11 +177,6 @@ def _tidy(folder: Path) -> None:
             (folder / MANIFEST).unlink()
 
 
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
-
-
 def load_into(
     run: Run,
     sources: Iterable[Source],
@@ -192,7 +187,9 @@ def load_into(
 ) -> loading.Counts:
     """The whole of `gnd2rdf load`. The counts are those of the sources."""
     if store and endpoint is None:
-        with write_store(store, run, create=not refresh or bool(sources), refresh=refresh) as opened:
+        with write_store(
+            store, run, create=not refresh or bool(sources), refresh=refresh
+        ) as opened:
             return loading.load(run, sources, opened)
     if endpoint and store is None:
         if refresh:

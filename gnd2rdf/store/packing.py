@@ -45,6 +45,8 @@ class StoredRecord(NamedTuple):
 
     id: str
     category: str
+    leads_to: str
+    """Of a merge stub, the IRI at the end of its chain."""
     position: Position
     file: str
     """To name if it is damaged."""
@@ -64,9 +66,10 @@ class StoredRecord(NamedTuple):
             return []
         heading, record_type, rows = self._line(self.packed_findings, 0)
         file, number = self.position[:2]
+        common = file, number, None, heading, record_type
         return [
-            Finding(self.id, *row[:6], file, number, None, heading, record_type, ShaclTerms(*row[6]))  # type: ignore[call-arg]
-            for row in rows
+            Finding(self.id, rule, level, tag, message, field, advice, *common, ShaclTerms(*terms))
+            for rule, level, tag, message, field, advice, terms in rows
         ]
 
     def _line(self, frame: bytes, index: int) -> Any:

@@ -4,13 +4,17 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, tee
 from typing import TypeVar
 
 from gnd2rdf.mapping import Description, describe
 from gnd2rdf.pipeline import Run, Settings
 from gnd2rdf.store.packing import StoredRecord
+from gnd2rdf.store.reading import Store
 from gnd2rdf.tables import with_tables
+from gnd2rdf.validation.findings import Finding
+from gnd2rdf.validation.options import Checks
+from gnd2rdf.validation.record_findings import record_findings
 from gnd2rdf.workers import map_in_order
 
 Result = TypeVar("Result")
@@ -21,7 +25,7 @@ _RECORDS_A_BATCH = 1000
 
 def map_stored(run: Run, job: Job[Result], records: Iterable[StoredRecord]) -> Iterator[Result]:
     """The job's result for each batch, in order. The workers unpack and map the records."""
-    settings, batches = run.settings, in_batches(records)
+    settings, batches = run.settings, _in_batches(records)
     first = list(islice(batches, 2))
     work, every = partial(_work, job, settings), chain(first, batches)
     results: Iterator[tuple[Result, Counter[str]]] = map(work, every)
@@ -33,7 +37,26 @@ def map_stored(run: Run, job: Job[Result], records: Iterable[StoredRecord]) -> I
         yield result
 
 
-def in_batches(records: Iterable[StoredRecord]) -> Iterator[list[StoredRecord]]:
+def findings_by_record(
+    run: Run, checks: Checks, store: Store
+) -> Iterator[tuple[StoredRecord, list[Finding]]]:
+    """All records in the order of their ids, each with what the checks find in it alone."""
+    if not store.has_findings_of(checks, run.settings):
+        records, again = tee(store.stored_records())
+        found = map_stored(run, partial(_judged, checks), again)
+        yield from zip(records, chain.from_iterable(found), strict=True)
+        return
+    for batch in _in_batches(store.stored_records()):
+        run.summary.kinds.update(each.category for each in batch)
+        run.observer.progress(run.summary)
+        yield from ((each, each.findings()) for each in batch)
+
+
+def _judged(checks: Checks, descriptions: list[Description], _: object) -> list[list[Finding]]:
+    return record_findings(checks, descriptions)
+
+
+def _in_batches(records: Iterable[StoredRecord]) -> Iterator[list[StoredRecord]]:
     rest = iter(records)
     while batch := list(islice(rest, _RECORDS_A_BATCH)):
         yield batch

@@ -39,7 +39,10 @@ class PlainRdf:
 
     def take_from(self, sources: Iterable[Source], spools: ExitStack) -> Iterable[Source]:
         """Gives back the sources that are left."""
-        if not isinstance(sources, list | tuple) or self._run.settings.notation not in (None, "rdf"):
+        if not isinstance(sources, list | tuple) or self._run.settings.notation not in (
+            None,
+            "rdf",
+        ):
             return sources
         options = ReadOptions(self._run.settings.notation, rdf=True)
         rest: list[Any] = []

@@ -21,6 +21,7 @@ from gnd2rdf.store.manifest import Manifest, failing_as, read_manifest
 from gnd2rdf.store.packing import StoredRecord
 from gnd2rdf.store.record_files import INTERNAL, RecordRow
 from gnd2rdf.store.store_segment import StoreSegment
+from gnd2rdf.terms import GND
 from gnd2rdf.validation.options import Checks
 
 
@@ -89,8 +90,8 @@ class Store:
             self.resources.callback(file.close)
         return Index(files)
 
-    def count(self) -> int:
-        return sum(segment.counting for segment in self.segments)
+    def entity_iri(self, record_id: str) -> str:
+        return (GND if record_id[:1].isdigit() else self.base_iri) + record_id
 
     def locate(self, ids: Collection[str]) -> list[tuple[StoreSegment, RecordRow]]:
         wanted = json.dumps(list(ids))

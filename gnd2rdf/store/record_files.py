@@ -76,7 +76,7 @@ class RecordFiles:
 
     def append(self, records: Iterable[tuple[int, bytes, bytes, tuple[Any, ...]]]) -> None:
         """Each is a serial, the packed record and findings, and a `RecordRow` from its id on."""
-        rows, texts = [], []
+        rows, texts = [], list[bytes]()
         for serial, packed, findings, rest in records:
             rows.append((self.count, serial, self._size, len(packed), len(findings), *rest))
             texts += packed, findings
@@ -142,4 +142,6 @@ class RecordFiles:
         if len(data) != row.size + row.findings_size:
             raise damaged(self._folder / TEXTS, "is damaged")
         packed, findings = data[: row.size], data[row.size :]
-        return StoredRecord(row.id, row.category, position, self._file, packed, findings)
+        return StoredRecord(
+            row.id, row.category, row.leads_to, position, self._file, packed, findings
+        )

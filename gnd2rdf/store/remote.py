@@ -7,10 +7,10 @@ from typing import NamedTuple
 from pyoxigraph import QuerySolutions
 
 from gnd2rdf.errors import ServiceError
+from gnd2rdf.mapping import Description
+from gnd2rdf.revisions import Revision
 from gnd2rdf.store.changes import Change, Held
 from gnd2rdf.store.endpoint import Endpoint
-from gnd2rdf.revisions import Revision
-from gnd2rdf.mapping import Description
 from gnd2rdf.store.entries import Arrival, arrival_of, finding_nodes, stored_findings
 from gnd2rdf.terms import PREFIXES, SAME_AS, g2r, literal, term
 from gnd2rdf.writers.lines import add_lines

@@ -24,7 +24,6 @@ from gnd2rdf.store.record_files import RecordRow
 from gnd2rdf.store.snapshots import add_snapshot, remove_unused
 from gnd2rdf.store.store_segment import StoreSegment
 from gnd2rdf.tables import in_effect
-from gnd2rdf.terms import GND
 
 
 class WritableStore(Store):
@@ -54,15 +53,12 @@ class WritableStore(Store):
     def job(self) -> Callable[[list[Description]], list[Parcel]]:
         return partial(make_parcels, self.checked, self.indexed)
 
-    def _entity(self, record_id: str) -> str:
-        return (GND if record_id[:1].isdigit() else self.base_iri) + record_id
-
     def _locate(self, entities: Collection[str]) -> list[tuple[StoreSegment, RecordRow]]:
         return self.locate([id_of(entity) for entity in entities])
 
     def held(self, entities: Collection[str]) -> dict[str, Held]:
         return {
-            self._entity(row.id): Held(
+            self.entity_iri(row.id): Held(
                 Revision(row.changed, row.status, row.target), row.leads_to, row.digest
             )
             for _, row in self._locate(entities)
@@ -72,7 +68,7 @@ class WritableStore(Store):
         wanted = json.dumps(list(entities))
         with failing_as("read", self.path):
             return {
-                self._entity(row.id)
+                self.entity_iri(row.id)
                 for segment in self.segments
                 for row in segment.current(segment.records.leading_to(wanted))
             }
@@ -94,7 +90,9 @@ class WritableStore(Store):
             self._finish(threads=1)
         if not self._filling:
             self._filling = self._new_segment()
-        self._filling.add(parcel, {n: serial for serial, n in enumerate(indexes, self._next_record)})
+        self._filling.add(
+            parcel, {n: serial for serial, n in enumerate(indexes, self._next_record)}
+        )
         self._next_record += len(indexes)
 
     def _repoint(self, ends: dict[str, str]) -> None:

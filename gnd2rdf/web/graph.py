@@ -1,16 +1,21 @@
-"""The data that is served: one snapshot of a store, or a SPARQL server."""
+"""The data that is served: what the pages ask of it, and how SPARQL answers that."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache, lru_cache
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyoxigraph
-from pyoxigraph import BlankNode, DefaultGraph, NamedNode
+from pyoxigraph import BlankNode, DefaultGraph, Literal, NamedNode
 
 from gnd2rdf.errors import ServiceError
-from gnd2rdf.terms import PREFIXES
+from gnd2rdf.gnd_numbers import is_well_formed
+from gnd2rdf.graph.layout import Dataset
+from gnd2rdf.graph.triples import quads_of
+from gnd2rdf.search.cards import id_of
+from gnd2rdf.store.record_files import OLD, OWN
+from gnd2rdf.terms import GND, PREFIXES
 
 Term = Any
 """A pyoxigraph term, or None where a variable is unbound."""
@@ -25,21 +30,44 @@ _SUBJECTS_A_REQUEST = 100
 class Location(NamedTuple):
     """Where another process finds the graph."""
 
-    snapshot: str = ""
+    dataset: Dataset = Dataset()
     endpoint: str = ""
 
 
 class Graph(ABC):
+    """What the pages ask of the data."""
+
     def __init__(self, location: Location) -> None:
         self.location = location
 
     @abstractmethod
-    def query(self, sparql: str) -> Any:
-        """One of pyoxigraph's three kinds of result."""
+    def about(self, subjects: Sequence[Term]) -> Said:
+        """What is said of these IRIs, and of the blank nodes below them; perhaps more."""
 
     @abstractmethod
-    def about(self, subjects: Sequence[Term]) -> Said:
-        """What is said of these IRIs, and of the blank nodes below them."""
+    def findings_of(self, record: NamedNode) -> list[Term]: ...
+
+    @abstractmethod
+    def entity_with(self, key: str) -> str:
+        """The IRI of the entity with this `g2r:id`, if a record describes it; or ""."""
+
+    @abstractmethod
+    def merged_into(self, entity: str) -> str:
+        """An IRI, or ""."""
+
+    @abstractmethod
+    def ids_with(self, kind: str, number: str) -> list[str]:
+        """Of the records that have this as their 001, or as an old or a former number."""
+
+    @abstractmethod
+    def has_records(self) -> bool:
+        """Whether there is a record layer."""
+
+
+class SparqlGraph(Graph):
+    @abstractmethod
+    def query(self, sparql: str) -> Any:
+        """One of pyoxigraph's three kinds of result."""
 
     def select(self, variables: str, pattern: str, modifiers: str = "") -> Iterable[Sequence[Term]]:
         rows: Iterable[Sequence[Term]] = self.query(
@@ -55,11 +83,36 @@ class Graph(ABC):
         """The texts or IRIs that `?it` takes."""
         return sorted({row[0].value for row in self.select("?it", pattern)})
 
+    def findings_of(self, record: NamedNode) -> list[Term]:
+        found = self.select("?finding", f"?finding g2r:record {record}")
+        return [finding for (finding,) in found if isinstance(finding, NamedNode)]
 
-class SnapshotGraph(Graph):
-    def __init__(self, location: Location, opened: pyoxigraph.Store | None = None) -> None:
-        super().__init__(location)
-        self.store = pyoxigraph.Store.read_only(location.snapshot) if opened is None else opened
+    def entity_with(self, key: str) -> str:
+        if is_well_formed(key):
+            return GND + key if self.values(f"<{GND}{key}> wdrs:describedby ?it") else ""
+        return min(self.values(f"?record g2r:id {Literal(key)} ; g2r:describes ?it"), default="")
+
+    def merged_into(self, entity: str) -> str:
+        return min(self.values(f"<{entity}> dnbt:canonicalUri ?it"), default="")
+
+    def ids_with(self, kind: str, number: str) -> list[str]:
+        if kind == OWN:
+            return self.values(f"?record tag:001 {Literal(number)} . ?record g2r:id ?it")
+        if kind == OLD:
+            return list(map(id_of, self.values(f"?it gndo:oldAuthorityNumber {Literal(number)}")))
+        return list(map(id_of, self.values(f"?it dnbt:deprecatedUri {Literal(GND + number)}")))
+
+    def has_records(self) -> bool:
+        return bool(list(self.select("?record", "?record g2r:id ?id", "LIMIT 1")))
+
+
+class PlainGraph(SparqlGraph):
+    """Any RDF. It is copied into Oxigraph, which finds one subject's statements at once."""
+
+    def __init__(self, dataset: Dataset, folder: Path) -> None:
+        super().__init__(Location(dataset))
+        self.store = pyoxigraph.Store(folder)
+        self.store.bulk_extend(quads_of(dataset))
 
     def query(self, sparql: str) -> Any:
         return self.store.query(sparql)
@@ -75,7 +128,7 @@ class SnapshotGraph(Graph):
         return said
 
 
-class EndpointGraph(Graph):
+class EndpointGraph(SparqlGraph):
     def __init__(self, location: Location) -> None:
         from gnd2rdf.store.endpoint import Endpoint
 
@@ -117,24 +170,6 @@ class EndpointGraph(Graph):
         counted = self.select("(COUNT(*) AS ?n)", "?record g2r:status ?status")
         newest = self.select("(MAX(?changed) AS ?n)", "?record tag:005 ?changed")
         return tuple(str(row[0]) for row in (*counted, *newest))
-
-
-def open_graph(location: Location) -> Graph:
-    return EndpointGraph(location) if location.endpoint else SnapshotGraph(location)
-
-
-graph_in_worker = lru_cache(maxsize=1)(open_graph)
-
-_LOCAL_ID = re.compile(r"[:/#]((?:local|draft)-[^:/#]+)\Z")
-_GND = PREFIXES["gnd"]
-
-
-def id_of(iri: str) -> str:
-    """An entity's `g2r:id`, or "" for an IRI that no record here could describe."""
-    if iri.startswith(_GND):
-        return iri[len(_GND) :]
-    match = _LOCAL_ID.search(iri)
-    return match[1] if match else ""
 
 
 @cache

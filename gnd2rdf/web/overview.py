@@ -4,6 +4,7 @@ from pyoxigraph import NamedNode
 from starlette.requests import Request
 from starlette.responses import Response
 
+from gnd2rdf.search.index import Hit
 from gnd2rdf.tables import table_cache
 from gnd2rdf.validation.rules import Rule, profile_rules
 from gnd2rdf.web.entities.numbers import numbered
@@ -11,9 +12,8 @@ from gnd2rdf.web.entities.stored import field_from, finding_from
 from gnd2rdf.web.forms import page_number
 from gnd2rdf.web.limits import Refusal
 from gnd2rdf.web.rendering import page
-from gnd2rdf.search.index import Hit
 from gnd2rdf.web.site import View
-from gnd2rdf.web.vocabulary import KINDS
+from gnd2rdf.web.vocabulary import kinds
 
 _HITS_A_PAGE = 25
 _LAST_PAGE = 40
@@ -30,12 +30,11 @@ def stored_rules() -> dict[str, Rule]:
 def home(request: Request, view: View) -> Response:
     text = request.query_params.get("q", "").strip()[:_LONGEST_SEARCH]
     kind = request.query_params.get("type", "")
-    if kind and kind not in KINDS:
-        raise Refusal(400, f"There is no type {kind!r}; use {', '.join(KINDS)}.")
+    if kind and kind not in kinds():
+        raise Refusal(400, f"There is no type {kind!r}; use {', '.join(kinds())}.")
     shared = {"text": text, "kind": kind, "index": view.index, "behind": view.behind}
     if not text:
-        checked = bool(list(view.graph.select("?record", "?record g2r:id ?id", "LIMIT 1")))
-        return page("home", rules=stored_rules(), checked=checked, **shared)
+        return page("home", rules=stored_rules(), checked=view.graph.has_records(), **shared)
     number = page_number(request)
     if number > _LAST_PAGE:
         raise Refusal(404, f"A search shows {_LAST_PAGE} pages at most; add a word to it.")

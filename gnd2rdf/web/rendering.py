@@ -1,7 +1,6 @@
 """Templates, and the pages that say what went wrong."""
 
 import re
-from functools import cache
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, Response
 
 from gnd2rdf.errors import Gnd2RdfError, OptionError, QueryError, ServiceError
+from gnd2rdf.tables import table_cache
 from gnd2rdf.templating import templates_in
 from gnd2rdf.text import counted, printable
 from gnd2rdf.web import vocabulary
@@ -36,10 +36,10 @@ def _shown(value: object) -> object:
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
-@cache
+@table_cache()
 def _templates() -> Environment:
     templates = templates_in(FOLDER / "templates", finalize=_shown, keep_trailing_newline=False)
-    templates.globals.update(address=address, counted=counted, kinds=vocabulary.KINDS)
+    templates.globals.update(address=address, counted=counted, kinds=vocabulary.kinds())
     templates.filters.update(
         entity_path=entity_path, label=vocabulary.label, thousands="{:,}".format
     )

@@ -1,63 +1,16 @@
-"""The entity layer's properties by their role, and how a page names them."""
+"""How a page names the kinds of entity and the properties."""
 
 import re
 from functools import lru_cache
 
-from gnd2rdf.tables import table
-from gnd2rdf.terms import PREFIXES, term
-
-_GNDO = PREFIXES["gndo"]
-
-
-def _properties(name: str, *columns: str) -> set[str]:
-    return {term(row[column])[1:-1] for row in table(name) for column in columns if row[column]}
-
-
-PREFERRED = {term(row["preferred"])[1:-1]: row["type"] for row in reversed(table("record-types"))}
-"""Each property of a preferred name, with the kind of entity that it implies."""
-KINDS = {
-    row["type"]: {"name": row["en"], "plural": row["en_plural"]}
-    for row in table("record-types")
-    if row["type"] in PREFERRED.values()
-}
-ABBREVIATED = _properties("record-types", "abbreviated")
-VARIANT = {
-    *_properties("record-types", "variant"),
-    *ABBREVIATED,
-    _GNDO + "originalScriptNameOfThePerson",
-}
-NAME_PARTS = {
-    *_properties("variant-codes", "property"),
-    _GNDO + "preferredNameEntityForThePerson",
-    _GNDO + "variantNameEntityForThePerson",
-}
-"""These say once more what a name says."""
-CLASSES = _properties("record-types", "class") | _properties("entity-codes", "class")
-RELATIONS = {
-    *_properties("relations", "property", "family"),
-    *(
-        term(row["property"])[1:-1]
-        for row in table("fields")
-        if row["mapper"] in ("term", "medium")
-    ),
-    _GNDO + "narrowerTermGeneral",
-    _GNDO + "relatedTerm",
-}
-UNLINKED = _properties("relations", "unlinked")
-DATES = {
-    term(row[part])[1:-1]: part
-    for row in table("date-codes")
-    for part in ("whole", "start", "end")
-    if row[part] and row["code"] in ("datb", "datl", "datv")
-}
-"""The dates that tell namesakes apart, as "start", "end" or "whole"."""
+from gnd2rdf.mapping.identity import record_types
+from gnd2rdf.search.roles import roles
 
 _OWNER = re.compile(
     r"(?:(?:For|Of)The|(?<=Superior)Of)(?:Person|Family|CorporateBody|ConferenceOrEvent"
     r"|PlaceOrGeographicName|SubjectHeading|Work)$|AsLiteral$"
 )
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
-_DAY_AND_MONTH = re.compile(r"(?<=\d{4})(?:-\d\d){1,2}$|^[\dX]{2}\.[\dX]{2}\.")
 _INITIALISMS = {"gnd", "ddc", "udk", "wkt"}
 
 
@@ -69,7 +22,11 @@ def label(iri: str) -> str:
     return " ".join(word.upper() if word in _INITIALISMS else word for word in words)
 
 
-def span(start: str, end: str, whole: str) -> str:
-    """Years only, where a date is exact."""
-    start, end = (_DAY_AND_MONTH.sub("", date) for date in (start, end))
-    return f"{start}–{end}" if start or end else whole
+def kinds() -> dict[str, dict[str, str]]:
+    """Those that a name can imply, each with its singular and plural."""
+    named = set(roles().preferred.values())
+    return {
+        kind: {"name": row["en"], "plural": row["en_plural"]}
+        for kind, row in record_types().items()
+        if kind in named
+    }

@@ -1,8 +1,9 @@
 import json
 
 from gnd2rdf.pipeline import Run
-from gnd2rdf.store import load_into, open_store
+from gnd2rdf.store import load_into
 from tests.services.records import collection
+from tests.store.helpers import graph_of, statements
 
 _NAMES = """SELECT ?number ?name {
     ?entity <https://d-nb.info/standards/elementset/gnd#gndIdentifier> ?number ;
@@ -10,13 +11,11 @@ _NAMES = """SELECT ?number ?name {
 
 
 def quads(store):
-    with open_store(store) as opened:
-        return set(map(str, opened.graph))
+    return set(statements(store))
 
 
 def names(store):
-    with open_store(store) as opened:
-        return {number.value: name.value for number, name in opened.graph.query(_NAMES)}
+    return {number.value: name.value for number, name in graph_of(store).query(_NAMES)}
 
 
 def saved(store):

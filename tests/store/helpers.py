@@ -8,6 +8,7 @@ from random import Random
 from pyoxigraph import CanonicalizationAlgorithm, Dataset
 
 from gnd2rdf.gnd_numbers import with_check_digit
+from gnd2rdf.graph.triples import in_memory, quads_of
 from gnd2rdf.pipeline import Run, Settings
 from gnd2rdf.record import Record
 from gnd2rdf.store import load_into, open_store
@@ -93,9 +94,15 @@ def fill(path, *loads, **settings):
     return [load_into(Run(Settings(**settings)), each, store=path) for each in loads][-1]
 
 
-def statements(path):
+def graph_of(path):
     with open_store(path) as store:
-        return sorted(map(str, store.graph))
+        return in_memory(store.dataset)
+
+
+def statements(path):
+    """One that stands twice in the files stands twice here."""
+    with open_store(path) as store:
+        return sorted(map(str, quads_of(store.dataset)))
 
 
 def canonical(quads):
@@ -105,13 +112,22 @@ def canonical(quads):
 
 
 def ask(path, query):
-    with open_store(path) as store:
-        rows = store.graph.query(query, prefixes=PREFIXES)
-        return sorted(tuple(each.value.removeprefix(GND) for each in row) for row in rows)
+    rows = graph_of(path).query(query, prefixes=PREFIXES)
+    return sorted(tuple(each.value.removeprefix(GND) for each in row) for row in rows)
 
 
 def contents(folder):
     return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def litter(folder):
+    """What the store's present state does not need."""
+    with open_store(folder) as store:
+        needed = {"store.json", *(f"snapshot-{store.revision}.{end}" for end in ("json", "lock"))}
+        for segment in store.segments:
+            names = [*segment.entry.files, *(seal.name for seal in segment.graph.files)]
+            needed |= {segment.folder.name, *(f"{segment.folder.name}/{name}" for name in names)}
+    return {path.relative_to(folder).as_posix() for path in folder.rglob("*")} - needed
 
 
 _MORTAL = """

@@ -14,11 +14,11 @@ from pyoxigraph import Quad, Store
 
 from gnd2rdf.errors import OptionError, QueryError, ServiceError
 from gnd2rdf.pipeline import Run
-from gnd2rdf.store import load_into, open_store
+from gnd2rdf.store import load_into
 from gnd2rdf.store.endpoint import Endpoint
 from gnd2rdf.store.remote import RemoteStore
 from gnd2rdf.terms import PREFIXES
-from tests.store.helpers import as_file, body, canonical, fill, history, newest, number
+from tests.store.helpers import as_file, body, canonical, fill, graph_of, history, newest, number
 
 EVERYTHING = "CONSTRUCT WHERE { ?s ?p ?o }"
 AWKWARD = 'A \\u0022 "B" \\\\u0041 } ; DROP ALL #'
@@ -57,10 +57,9 @@ def url(server):
 
 
 def same_graph(url, folder):
-    with open_store(folder) as store:
-        graphs = [Store(), Store()]
-        for graph, source in zip(graphs, (Endpoint(url), store.graph), strict=True):
-            graph.extend([Quad(*triple) for triple in source.query(EVERYTHING)])
+    graphs = [Store(), Store()]
+    for graph, source in zip(graphs, (Endpoint(url), graph_of(folder)), strict=True):
+        graph.extend([Quad(*triple) for triple in source.query(EVERYTHING)])
     return len(graphs[0]) > 0 and canonical(graphs[0]) == canonical(graphs[1])
 
 

@@ -1,13 +1,13 @@
 from itertools import permutations
 
 import pytest
-from pyoxigraph import DefaultGraph, RdfFormat, Store
+from pyoxigraph import RdfFormat, Store
 
 from gnd2rdf.errors import InputError, OptionError
 from gnd2rdf.mapping import describe
 from gnd2rdf.readers import batch
-from gnd2rdf.store import Counts, WritableStore, delete, open_store, write_store, writing
 from gnd2rdf.revisions import Revision, supersedes
+from gnd2rdf.store import Counts, compaction, delete, open_store, write_store
 from gnd2rdf.writers import piece
 from tests.store.helpers import (
     as_file,
@@ -18,6 +18,7 @@ from tests.store.helpers import (
     deletion,
     faulty,
     fill,
+    graph_of,
     history,
     merge,
     newest,
@@ -31,8 +32,7 @@ POINTERS = """SELECT ?old ?new { ?old owl:sameAs ?new ; dnbt:canonicalUri ?text 
 
 
 def canonical_graph(path):
-    with open_store(path) as store:
-        return canonical(store.graph.quads_for_pattern(None, None, None, DefaultGraph()))
+    return canonical(graph_of(path))
 
 
 def test_the_default_graph_is_what_convert_writes(tmp_path):
@@ -62,7 +62,7 @@ def test_a_new_revision_leaves_nothing_of_the_old(tmp_path):
 def test_an_unchanged_record_is_not_written_again(tmp_path):
     fill(tmp_path, [faulty(1)])
     with open_store(tmp_path) as before:
-        assert fill(tmp_path, [faulty(1)]) == Counts(replaced=1)
+        assert fill(tmp_path, [faulty(1)]) == Counts(replaced=1, unchanged=1)
         assert before.is_current()
 
 
@@ -124,12 +124,11 @@ def test_a_series_of_updates_equals_one_load_of_the_final_state(tmp_path, seed):
     assert statements(tmp_path / "all") == statements(tmp_path / "final")
 
 
-def test_bulk_loads_of_any_chunk_size_give_the_same_store(tmp_path, monkeypatch):
+def test_batches_and_segments_of_any_size_give_the_same_store(tmp_path, monkeypatch):
     records = history(9, entities=12)
     whole = fill(tmp_path / "whole", records)
-    monkeypatch.setattr(WritableStore, "chunk_size", 9000)
-    monkeypatch.setattr(writing, "_RECORDS_FOR_BULK", 1)
-    monkeypatch.setattr(writing, "_RECORDS_TO_COMPACT_NEW", 1)
+    monkeypatch.setattr(batch, "_BATCH_RECORDS", 3)
+    monkeypatch.setattr(compaction, "FULL_SEGMENT", 6)
     assert (
         fill(tmp_path / "chunks", records[:15]) + fill(tmp_path / "chunks", records[15:]) == whole
     )
@@ -207,14 +206,14 @@ def test_real_records_file_by_file_and_back(reference, tmp_path):
 
 
 @pytest.mark.parametrize("failure", [InputError("damaged"), KeyboardInterrupt()])
-def test_a_failure_amid_a_bulk_load_changes_nothing(tmp_path, monkeypatch, failure):
+def test_a_failure_amid_a_load_of_several_segments_changes_nothing(tmp_path, monkeypatch, failure):
     def records():
         yield from (body(index, "Neu", 2021) for index in range(9))
         raise failure
 
     fill(tmp_path, [body(1)])
     before = contents(tmp_path)
-    monkeypatch.setattr(WritableStore, "chunk_size", 9000)
+    monkeypatch.setattr(compaction, "FULL_SEGMENT", 4)
     monkeypatch.setattr(batch, "_BATCH_RECORDS", 2)
     with pytest.raises(type(failure)):
         fill(tmp_path, records())

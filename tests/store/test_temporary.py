@@ -5,25 +5,29 @@ import zipfile
 import pytest
 
 from gnd2rdf.errors import InputError
+from gnd2rdf.graph.triples import in_memory
 from gnd2rdf.mapping import describe
 from gnd2rdf.pipeline import Run
 from gnd2rdf.store import temporary_store
 from gnd2rdf.terms import PREFIXES
-from gnd2rdf.validation.options import Checks
 from gnd2rdf.writers import FORMATS, document
 from tests.store.helpers import as_file, body, faulty
 
 NAMES = "SELECT ?name { [] gndo:preferredNameForTheCorporateBody ?name }"
 
 
-def look(sources, query=NAMES, run=None, checks=None):
-    with temporary_store(run or Run(), sources, checks) as store:
-        return sorted(row[0].value for row in store.graph.query(query, prefixes=PREFIXES))
+def look(sources, query=NAMES, run=None, checked=False):
+    with temporary_store(run or Run(), sources, checked=checked) as store:
+        return sorted(
+            row[0].value for row in in_memory(store.dataset).query(query, prefixes=PREFIXES)
+        )
 
 
 def test_the_newest_revision_counts_and_nothing_stays_behind():
     with temporary_store(Run(), iter([body(1, "Neu", 2021), body(1, "Alt")])) as store:
-        assert [row[0].value for row in store.graph.query(NAMES, prefixes=PREFIXES)] == ["Neu 1"]
+        assert [
+            row[0].value for row in in_memory(store.dataset).query(NAMES, prefixes=PREFIXES)
+        ] == ["Neu 1"]
         assert store.is_current()
     assert not store.path.exists()
 
@@ -31,7 +35,7 @@ def test_the_newest_revision_counts_and_nothing_stays_behind():
 def test_findings_are_optional():
     query = "SELECT ?rule { [] g2r:ruleId ?rule }"
     assert look([faulty(1)], query) == []
-    assert look([faulty(1)], query, checks=Checks()) == ["script-code-missing"]
+    assert look([faulty(1)], query, checked=True) == ["script-code-missing"]
 
 
 @pytest.mark.parametrize("to", FORMATS)

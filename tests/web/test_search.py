@@ -92,7 +92,7 @@ def test_a_common_word_costs_no_more_in_more_data():
         records = "".join(record(n, f"110 2 $a Verein Nr{n:04}") for n in range(count))
         with open_site(Run(), [records.encode()]) as site:
             taken = []
-            site.index._database.set_progress_handler(lambda: taken.append(1), 1)
+            site.index.files[0]._database.set_progress_handler(lambda: taken.append(1), 1)
             assert len(site.index.search("verein", "", 10)) == 10
             return len(taken)
 

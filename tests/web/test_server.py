@@ -8,7 +8,6 @@ import pytest
 import gnd2rdf
 from gnd2rdf.pipeline import Run
 from gnd2rdf.store import load_into
-from gnd2rdf.web.site import open_site
 from tests.store.helpers import body
 from tests.web.helpers import (
     ENDLESS,
@@ -112,34 +111,8 @@ def test_a_load_shows_without_a_restart(store, tmp_path):
         load_into(Run(), [(record(2, "151 $a Zweitdorf") + merged(1, 2)).encode()], store=store)
         assert server.get(f"/gnd/{number(1)}").status_code == 301
         assert server.ask(question).json()["boolean"] is True
-        eventually(lambda: server.hits("zweitdorf"))
+        assert server.hits("zweitdorf")
         assert not server.hits("erstdorf")
-        assert len(list((store / "cache").iterdir())) == 1
-
-
-def built(store):
-    said = []
-    with open_site(Run(), store=store, say=said.append) as site:
-        assert site.index.search("erstdorf", "", 1)
-    return bool(said)
-
-
-def test_the_index_is_a_cache_beside_the_data(store):
-    def data():
-        files = (each for each in store.rglob("*") if each.is_file() and "cache" not in each.parts)
-        return {file: file.read_bytes() for file in files}
-
-    before = data()
-    assert [built(store), built(store)] == [True, False]
-    (file,) = (store / "cache").iterdir()
-    file.write_bytes(file.read_bytes()[:5000])
-    assert [built(store), built(store)] == [True, False]
-    assert data() == before
-
-
-def test_a_store_that_takes_no_cache_is_served_all_the_same(store):
-    (store / "cache").write_text("in the way")
-    assert built(store)
 
 
 def test_every_page_of_the_real_corpus_renders(reference, tmp_path):

@@ -4,11 +4,9 @@ import re
 from typing import NamedTuple
 from urllib.parse import quote
 
-from pyoxigraph import Literal
-
-from gnd2rdf.gnd_numbers import is_well_formed, number_in_uri
-from gnd2rdf.terms import GND
-from gnd2rdf.web.graph import id_of
+from gnd2rdf.gnd_numbers import GND_NUMBER, is_well_formed, number_in_uri, typed_number
+from gnd2rdf.search.cards import id_of
+from gnd2rdf.store.record_files import FORMER, OLD, OWN
 from gnd2rdf.web.site import View
 
 _INTERNAL = "https://d-nb.info/"
@@ -27,6 +25,9 @@ class Resolved(NamedTuple):
 
 def tidied(text: str) -> str:
     """A GND number without its prefix or address; any other text as it is."""
+    if (typed := typed_number(text)) and typed[1] == GND_NUMBER:
+        return typed[0]
+    # A number that is not well-formed gets a page that says so.
     text = text.strip().removesuffix("/").removesuffix("/about")
     number = number_in_uri(text) or _PREFIX.sub("", text, count=1).strip().upper()
     return number if _NUMBER.fullmatch(number) else text
@@ -35,13 +36,11 @@ def tidied(text: str) -> str:
 def iri_of(view: View, key: str) -> str:
     """Of the entity that a record here describes, or ""."""
     if is_well_formed(key):
-        described = view.graph.values(f"<{GND}{key}> wdrs:describedby ?it")
-        return GND + key if described else ""
+        return view.graph.entity_with(key)
     if not key.startswith(("local-", "draft-")):
         return ""
-    described = view.graph.values(f"?record g2r:id {Literal(key)} ; g2r:describes ?it")
     listed = view.index.entities([key])  # for RDF that came without the record layer
-    return next(iter(described), listed[key].iri if listed and not view.behind else "")
+    return view.graph.entity_with(key) or (listed[key].iri if listed and not view.behind else "")
 
 
 def resolve(view: View, text: str) -> Resolved:
@@ -61,19 +60,13 @@ def resolve(view: View, text: str) -> Resolved:
 
 
 def _successor(view: View, step: Resolved) -> str:
-    if step.iri:
-        targets = view.graph.values(f"<{step.iri}> dnbt:canonicalUri ?it")
-        if targets and not id_of(targets[0]):
-            return next(iter(_with_internal(view, targets[0].removeprefix(_INTERNAL))), "")
-    elif is_well_formed(step.id):
-        targets = view.graph.values(f'?it dnbt:deprecatedUri "{GND}{step.id}"')
-    else:
-        return ""
-    return id_of(targets[0]) if targets else ""
-
-
-def _with_internal(view: View, number: str) -> list[str]:
-    return view.graph.values(f"?record tag:001 {Literal(number)} . ?record g2r:id ?it")
+    if not step.iri:
+        holders = view.graph.ids_with(FORMER, step.id) if is_well_formed(step.id) else []
+        return min(holders, default="")
+    target = view.graph.merged_into(step.iri)
+    if not target or id_of(target):
+        return id_of(target)
+    return min(view.graph.ids_with(OWN, target.removeprefix(_INTERNAL)), default="")
 
 
 def numbered(view: View, text: str) -> list[str]:
@@ -85,7 +78,7 @@ def numbered(view: View, text: str) -> list[str]:
     if _NUMBER.fullmatch(number):
         olds = [file + number for file in _FILES]
     for old in olds:
-        found += map(id_of, view.graph.values(f'?it gndo:oldAuthorityNumber "{old}"'))
+        found += view.graph.ids_with(OLD, old)
     if olds and len(internal := number.removeprefix("(DE-101)")) > 7:
-        found += _with_internal(view, internal)
+        found += view.graph.ids_with(OWN, internal)
     return list(dict.fromkeys(found))

@@ -8,16 +8,17 @@ from pyoxigraph import BlankNode, Literal, NamedNode
 
 from gnd2rdf.field_text import from_text
 from gnd2rdf.mapping.name_text import name_of, person_parts, plain_name
+from gnd2rdf.search.cards import id_of
+from gnd2rdf.search.roles import roles
 from gnd2rdf.terms import PREFIXES, plain_text
 from gnd2rdf.web import vocabulary
 from gnd2rdf.web.entities.stored import Stored
-from gnd2rdf.web.graph import Said, Term, bare, id_of, objects, text_of
+from gnd2rdf.web.graph import Said, Term, bare, objects, text_of
 
 _TYPE, _MEMBER = bare("rdf:type"), bare("rdf:_")
 _PERSON = (("surname",), ("personalName", "forename", "prefix", "counting"), ("nameAddition",))
 # The heading and the relations show these already.
 _SAID_ELSEWHERE = {
-    *vocabulary.NAME_PARTS,
     *map(bare, ("wdrs:describedby", "gndo:gndIdentifier", "gndo:hasRelation")),
     *map(bare, ("dnbt:deprecatedUri", "gndo:mediumOfPerformanceAsLiteral")),
 }
@@ -67,7 +68,7 @@ def outline(stored: Stored) -> Outline:
         elif entry.text or entry.iri:
             placed.append((len(stored.field_nodes), entry))
     for _, entry in sorted(set(placed)):
-        if entry.property in vocabulary.PREFERRED and not found.preferred:
+        if entry.property in roles().preferred and not found.preferred:
             found.preferred = entry
         elif _is_name(entry.property):
             found.variants.append(entry)
@@ -79,17 +80,18 @@ def outline(stored: Stored) -> Outline:
 
 
 def _is_name(predicate: str) -> bool:
-    return predicate in vocabulary.PREFERRED or predicate in vocabulary.VARIANT
+    return predicate in roles().preferred or predicate in roles().variants
 
 
 def _is_relation(predicate: str) -> bool:
-    return predicate in vocabulary.RELATIONS or predicate in vocabulary.UNLINKED
+    return predicate in roles().relations or predicate in roles().unlinked
 
 
 def _flattened(said: Said, entity: Term) -> Iterator[tuple[str, Term]]:
     """With the members of a sequence in its place."""
+    elsewhere = _SAID_ELSEWHERE | roles().name_parts
     for predicate, value in said[entity]:
-        if predicate not in _SAID_ELSEWHERE and not predicate.startswith(PREFIXES["agrelon"]):
+        if predicate not in elsewhere and not predicate.startswith(PREFIXES["agrelon"]):
             below = said.get(value, ()) if isinstance(value, BlankNode) else ()
             members = [member for inner, member in below if inner.startswith(_MEMBER)]
             for each in members or [value]:
@@ -142,7 +144,7 @@ def _entry(said: Said, predicate: str, value: Term) -> Entry:
 
 def _unlinked_name(said: Said, node: Term) -> str:
     pairs = [(key, value.value) for key, value in said.get(node, ()) if isinstance(value, Literal)]
-    wanted = (*vocabulary.PREFERRED, bare("geo:asWKT"))
+    wanted = (*roles().preferred, bare("geo:asWKT"))
     return _person(pairs) or "; ".join(sorted(text for key, text in pairs if key in wanted))
 
 

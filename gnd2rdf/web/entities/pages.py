@@ -6,15 +6,16 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
 from gnd2rdf.gnd_numbers import is_well_formed, with_check_digit
+from gnd2rdf.search.cards import id_of
+from gnd2rdf.search.index_file import Listed
 from gnd2rdf.web.entities.numbers import numbered, resolve
 from gnd2rdf.web.entities.outline import outline
 from gnd2rdf.web.entities.stored import Stored
 from gnd2rdf.web.forms import page_number
-from gnd2rdf.web.graph import bare, id_of, objects, text_of
+from gnd2rdf.web.graph import bare, objects, text_of
 from gnd2rdf.web.limits import Refusal
 from gnd2rdf.web.negotiation import HTML, RDF, negotiate
 from gnd2rdf.web.rendering import address, entity_path, page
-from gnd2rdf.search.index import Listed
 from gnd2rdf.web.site import View
 
 _FIRST_LINKS = 10
@@ -80,15 +81,15 @@ def _entity_page(view: View, key: str, stored: Stored, deleted: bool) -> Respons
 
 def _incoming(view: View, key: str) -> list[Incoming]:
     return [
-        Incoming(name, total, view.index.linking(key, name, 0, _FIRST_LINKS))
-        for name, total in view.index.link_counts(key).items()
+        Incoming(name, linking.total, linking.page(0, _FIRST_LINKS))
+        for name, linking in view.index.linking(key).items()
     ]
 
 
 def _linking(view: View, key: str, name: str, number: int) -> Response:
     skip = (number - 1) * _LINKS_A_PAGE
-    total = view.index.link_counts(key).get(name, 0)
-    if skip >= total:
+    linking = view.index.linking(key).get(name)
+    if not linking or skip >= (total := linking.total):
         raise Refusal(404, f"There are no such links to {key}, or not that many.")
     return page(
         "linking",
@@ -96,7 +97,7 @@ def _linking(view: View, key: str, name: str, number: int) -> Response:
         target=view.index.entities([key]).get(key),
         property=name,
         total=total,
-        entities=view.index.linking(key, name, skip, _LINKS_A_PAGE),
+        entities=linking.page(skip, _LINKS_A_PAGE),
         number=number,
         skip=skip,
         more=skip + _LINKS_A_PAGE < total,

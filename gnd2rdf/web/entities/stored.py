@@ -7,8 +7,9 @@ from pyoxigraph import BlankNode, NamedNode
 
 from gnd2rdf.field_text import from_text
 from gnd2rdf.record import subfields
+from gnd2rdf.search.cards import id_of
 from gnd2rdf.terms import PREFIXES, TYPE, Blank, Node, Statements
-from gnd2rdf.web.graph import Graph, Said, Term, id_of, objects, record_of, text_of
+from gnd2rdf.web.graph import Graph, Said, Term, objects, record_of, text_of
 from gnd2rdf.writers import FORMATS, documents, turtle
 from gnd2rdf.writers.lines import add_lines
 
@@ -66,14 +67,10 @@ class Stored:
         said = graph.about([entity, record])
         fields = [
             value
-            for predicate, value in said[record]
+            for predicate, value in said.get(record, ())
             if predicate.startswith(_TAG) and isinstance(value, NamedNode)
         ]
-        findings = [
-            finding
-            for (finding,) in graph.select("?finding", f"?finding g2r:record {record}")
-            if isinstance(finding, NamedNode)
-        ]
+        findings = graph.findings_of(record)
         said |= graph.about(fields + findings)
         return cls(
             entity, record, sorted(fields, key=_in_order), sorted(findings, key=_in_order), said
@@ -83,7 +80,7 @@ class Stored:
         leader = text_of(self.said, self.record, "g2r:leader")
         control = [
             StoredField(predicate.removeprefix(_TAG), "", [("", value.value)], None)
-            for predicate, value in self.said[self.record]
+            for predicate, value in self.said.get(self.record, ())
             if predicate.startswith(_TAG) and not isinstance(value, NamedNode)
         ]
         return [

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from time import monotonic
 from typing import Any, NamedTuple
@@ -10,10 +11,12 @@ from typing import Any, NamedTuple
 from pyoxigraph import NamedNode, QueryBoolean, QueryResultsFormat, QueryTriples, RdfFormat
 
 from gnd2rdf.errors import OptionError, QueryError
+from gnd2rdf.graph.triples import in_memory
 from gnd2rdf.querying import FORMATS, Prepared, Query, execute, prepare, write_results
 from gnd2rdf.querying.results import cell_text, failing_as_query
+from gnd2rdf.search.cards import id_of
 from gnd2rdf.terms import PREFIXES
-from gnd2rdf.web.graph import EndpointGraph, Location, SnapshotGraph, Term, graph_in_worker, id_of
+from gnd2rdf.web.graph import EndpointGraph, Location, Term
 from gnd2rdf.web.limits import SizedOutput
 from gnd2rdf.web.negotiation import RDF, negotiate
 
@@ -111,16 +114,20 @@ class Question:
             if restricted:
                 raise QueryError("graph parameters are not passed on; use FROM in the query")
             return execute(prepared, graph.endpoint)
-        assert isinstance(graph, SnapshotGraph)
         if not restricted:
-            return execute(prepared, graph.store)
+            return execute(prepared, graph)
         with failing_as_query():
-            return graph.store.query(
+            return graph.query(
                 prepared.text,
                 prefixes=PREFIXES,
                 default_graph=_graph_names(self.default_graphs),
                 named_graphs=_graph_names(self.named_graphs),
             )
+
+
+@lru_cache(maxsize=1)
+def graph_in_worker(location: Location) -> Any:
+    return EndpointGraph(location) if location.endpoint else in_memory(location.dataset)
 
 
 def warm_up(location: Location) -> None:

@@ -14,7 +14,7 @@ from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.record_findings import record_findings
 
 if TYPE_CHECKING:
-    import pyoxigraph
+    from gnd2rdf.store import Store
 
 
 def find_all(
@@ -27,26 +27,42 @@ def find_all(
     """The findings of each record that has any: in input order, or from a store by number."""
     run.settings = checks.settings_for(run.settings)
     if store is None:
-        yield from _faults(run, checks, sources, None)
+        yield from _of_sources(run, checks, sources)
         return
     if sources:
         raise OptionError("validate either inputs or a store, not both")
     from gnd2rdf.store import open_store
 
-    with open_store(store) as opened:
+    with open_store(store, run) as opened:
         run.settings = replace(run.settings, base_iri=opened.check_base_iri(run.settings.base_iri))
-        yield from _faults(run, checks, opened.records(), opened.graph)
+        yield from _of_store(run, checks, opened)
 
 
-def _faults(
-    run: Run, checks: Checks, sources: Iterable[Source], graph: "pyoxigraph.Store | None"
-) -> Iterator[list[Finding]]:
-    if checks.links:
+def _has_link_rules(checks: Checks) -> bool:
+    if not checks.links:
+        return False
+    from gnd2rdf.validation.links import link_shapes
+
+    return bool(link_shapes(checks))
+
+
+def _of_sources(run: Run, checks: Checks, sources: Iterable[Source]) -> Iterator[list[Finding]]:
+    if _has_link_rules(checks):
         from gnd2rdf.validation.across import faults_across
-        from gnd2rdf.validation.links import link_shapes
 
-        if link_shapes(checks):
-            yield from faults_across(run, checks, sources, graph)
-            return
+        yield from faults_across(run, checks, sources, None)
+        return
     for batch in run.map(partial(record_findings, checks), sources, rdf=True):
         yield from filter(None, batch)
+
+
+def _of_store(run: Run, checks: Checks, store: "Store") -> Iterator[list[Finding]]:
+    from gnd2rdf.store.passes import findings_by_record
+
+    if _has_link_rules(checks):
+        from gnd2rdf.graph.triples import in_memory
+        from gnd2rdf.validation.across import faults_across
+
+        yield from faults_across(run, checks, store.records(), in_memory(store.dataset))
+        return
+    yield from (findings for _, findings in findings_by_record(run, checks, store) if findings)

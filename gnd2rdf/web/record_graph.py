@@ -1,0 +1,68 @@
+"""What a store's graph says of an entity, from its record: that takes no query."""
+
+from collections.abc import Sequence
+
+from pyoxigraph import NamedNode, RdfFormat, parse
+
+from gnd2rdf.graph.kinds import canonical
+from gnd2rdf.mapping import describe
+from gnd2rdf.search.cards import id_of
+from gnd2rdf.store import Store, StoredRecord
+from gnd2rdf.store.entries import finding_nodes
+from gnd2rdf.tables import table_cache
+from gnd2rdf.terms import GND, Node
+from gnd2rdf.web.graph import Graph, Location, Said, Term, objects
+from gnd2rdf.writers.lines import add_lines
+
+
+class RecordGraph(Graph):
+    def __init__(self, store: Store) -> None:
+        super().__init__(Location(store.dataset))
+        self._store = store
+
+    def _said(self, iri: str) -> Said:
+        """All that a record says, by the IRI of its entity, itself, a field or a finding."""
+        base_iri = self._store.base_iri
+        key = iri.removeprefix(GND if iri.startswith(GND) else base_iri).partition("/")[0]
+        stored = self._store.find(key)
+        return _said(stored, base_iri) if stored else {}
+
+    def about(self, subjects: Sequence[Term]) -> Said:
+        said: Said = {}
+        for subject in subjects:
+            if subject not in said:
+                said |= self._said(subject.value)
+        return said
+
+    def findings_of(self, record: NamedNode) -> list[Term]:
+        said = self._said(record.value)
+        return [node for node in said if record in objects(said, node, "g2r:record")]
+
+    def entity_with(self, key: str) -> str:
+        return self._store.entity_iri(key) if self._store.locate([key]) else ""
+
+    def merged_into(self, entity: str) -> str:
+        ends = (row.leads_to for _, row in self._store.locate([id_of(entity)]))
+        return next((end for end in ends if end != entity), "")
+
+    def ids_with(self, kind: str, number: str) -> list[str]:
+        return self._store.ids_with(kind, number)
+
+    def has_records(self) -> bool:
+        return bool(self._store.segments)
+
+
+@table_cache(64)
+def _said(stored: StoredRecord, base_iri: str) -> Said:
+    description = describe(stored.record(), base_iri)
+    description.identity.replaced_by = stored.leads_to or description.identity.replaced_by
+    nodes = [
+        Node(subject, dict.fromkeys((p, canonical(v) if isinstance(v, str) else v) for p, v in own))  # type: ignore[arg-type]
+        for subject, own in description.nodes("all") + finding_nodes(description, stored.findings())
+    ]
+    lines: list[str] = []
+    add_lines(lines, nodes, description.label)
+    said: Said = {}
+    for quad in parse("".join(lines), RdfFormat.N_TRIPLES, lenient=True):
+        said.setdefault(quad.subject, []).append((quad.predicate.value, quad.object))
+    return said
