@@ -30,7 +30,8 @@ class SegmentEntry(NamedTuple):
     files: dict[str, Seal]
     """The Parquet files of the graph are not here, but in its own listing."""
     superseded: str | None = None
-    """The stem of the two files that say which records no longer count."""
+    """The stem of the two files that say which records no longer count; None until a commit."""
+    superseded_records: int = 0
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Manifest:
         segments = [
             each._asdict()
             | {"files": {name: seal[1:] for name, seal in each.files.items()}}
-            | {"superseded": each.superseded and f"{each.superseded}.parquet"}
+            | {"superseded": f"{each.superseded}.parquet"}
             for each in self.segments
         ]
         content = {"format": FORMAT} | vars(self) | {"segments": segments}
@@ -106,10 +107,11 @@ def _segment_entry(content: dict[str, Any]) -> SegmentEntry:
         name: Seal(_checked(name, _FILE_NAME), int(size), int(crc))
         for name, (size, crc) in content["files"].items()
     }
-    superseded = content["superseded"]
-    stem = None if superseded is None else Path(files[superseded].name).stem
+    stem = Path(files[content["superseded"]].name).stem
     folder = _checked(content["folder"], SEGMENT_NAME)
-    return SegmentEntry(folder, int(content["records"]), files, stem)
+    return SegmentEntry(
+        folder, int(content["records"]), files, stem, int(content["superseded_records"])
+    )
 
 
 def _checked(text: object, pattern: re.Pattern[str] | None = None) -> str:

@@ -6,6 +6,7 @@ Only the list of its records that no longer count grows, and is then written und
 import zlib
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 
 from gnd2rdf.disk import sync_names
@@ -23,7 +24,6 @@ class StoreSegment:
 
     def __init__(self, store: Path, entry: SegmentEntry) -> None:
         self.folder, self.entry = store / entry.folder, entry
-        self._unsaved = False
 
     def _seal(self, name: str) -> Seal:
         if name not in self.entry.files:
@@ -39,7 +39,7 @@ class StoreSegment:
     @cached_property
     def superseded(self) -> bytearray:
         """A byte for each place, which is 0 while its record counts."""
-        if not self.entry.superseded:
+        if not self.entry.superseded_records:
             return bytearray(self.entry.records)
         file = self._seal(f"{self.entry.superseded}.bin").check(self.folder)
         return bytearray(zlib.decompress(file.read_bytes()))
@@ -51,7 +51,7 @@ class StoreSegment:
     @property
     def graph(self) -> Segment:
         stem = self.entry.superseded
-        superseded = self._seal(f"{stem}.parquet") if stem else None
+        superseded = self._seal(f"{stem}.parquet") if self.entry.superseded_records else None
         return Segment(self.folder, self._seal(LISTING), superseded)
 
     def open_index(self) -> IndexFile:
@@ -67,16 +67,18 @@ class StoreSegment:
         return (row for row in rows if not superseded[row.place])
 
     def supersede(self, place: int) -> None:
-        self.superseded[place], self._unsaved = 1, True
+        self.superseded[place] = 1
 
-    def save_superseded(self) -> None:
+    def save_superseded(self, *, even_none: bool = False) -> None:
         """Once for the graph, by serial number, and once for the look-ups, by place."""
-        if not self._unsaved:
+        count = self.superseded.count(1)
+        if count == self.entry.superseded_records and (self.entry.superseded or not even_none):
             return
         from gnd2rdf.graph.segments import write_superseded
 
         stem = self.folder / f"superseded-{new_name()}"
-        serials = self.records.serials_at([n for n, gone in enumerate(self.superseded) if gone])
+        places = list(compress(range(len(self.superseded)), self.superseded))
+        serials = self.records.serials_at(places) if places else []
         stem.with_suffix(".bin").write_bytes(zlib.compress(self.superseded))
         seals = [
             *(each for each in self.entry.files.values() if "superseded-" not in each.name),
@@ -85,7 +87,9 @@ class StoreSegment:
         ]
         sync_names(self.folder)
         files = {seal.name: seal for seal in seals}
-        self.entry, self._unsaved = self.entry._replace(files=files, superseded=stem.name), False
+        self.entry = self.entry._replace(
+            files=files, superseded=stem.name, superseded_records=count
+        )
 
     def close(self) -> None:
         if records := vars(self).pop("records", None):

@@ -159,6 +159,8 @@ class WritableStore(Store):
                     self._filling.copy(group)
                     self.flush()
                     self._drop(group)
+                for segment in self.segments:
+                    segment.save_superseded(even_none=True)  # other programs need no special case
             manifest = replace(
                 self.manifest,
                 revision=new_name() if self._changed else self.revision,
