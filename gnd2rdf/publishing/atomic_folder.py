@@ -21,24 +21,24 @@ _CURRENT_FOLDER, _EXCHANGE = -100, 2
 
 @contextmanager
 def replacing(output: Path) -> Iterator[Path]:
-    """Gives a workshop. What its folder NEW holds at the end becomes `output`."""
+    """Gives a folder to work in. What its folder NEW holds at the end becomes `output`."""
     target = Path(os.path.realpath(output))
     _check_replaceable(target, output)
-    workshop = target.with_name(f".{target.name[:200]}.publishing")
-    workshop.mkdir(parents=True, exist_ok=True)
+    work_folder = target.with_name(f".{target.name[:200]}.publishing")
+    work_folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        stack.callback(remove_if_empty, workshop)
-        if not stack.enter_context(locked(workshop / _LOCK)):
+        stack.callback(remove_if_empty, work_folder)
+        if not stack.enter_context(locked(work_folder / _LOCK)):
             raise OutputError(f"another gnd2rdf is publishing to {output}; wait until it is done")
         try:
-            _clear(workshop, target)
-            (workshop / NEW).mkdir()
-            yield workshop
+            _clear(work_folder, target)
+            (work_folder / NEW).mkdir()
+            yield work_folder
             _check_replaceable(target, output)
-            _swap(workshop, target)
+            _swap(work_folder, target)
         finally:
             with suppress(OSError):
-                _clear(workshop, target)
+                _clear(work_folder, target)
 
 
 def _check_replaceable(target: Path, named: Path) -> None:
@@ -67,17 +67,17 @@ def _check_replaceable(target: Path, named: Path) -> None:
             )
 
 
-def _clear(workshop: Path, target: Path) -> None:
-    if (workshop / _PREVIOUS).exists() and not target.exists():
-        (workshop / _PREVIOUS).rename(target)
-    (workshop / SCRATCH).unlink(missing_ok=True)
+def _clear(work_folder: Path, target: Path) -> None:
+    if (work_folder / _PREVIOUS).exists() and not target.exists():
+        (work_folder / _PREVIOUS).rename(target)
+    (work_folder / SCRATCH).unlink(missing_ok=True)
     for name in (NEW, _PREVIOUS):
-        if (workshop / name).exists():
-            shutil.rmtree(workshop / name)
+        if (work_folder / name).exists():
+            shutil.rmtree(work_folder / name)
 
 
-def _swap(workshop: Path, target: Path) -> None:
-    new = workshop / NEW
+def _swap(work_folder: Path, target: Path) -> None:
+    new = work_folder / NEW
     sync_names(new)
     if not target.exists():
         new.rename(target)
@@ -85,7 +85,7 @@ def _swap(workshop: Path, target: Path) -> None:
         shutil.copymode(target, new)
         if not exchange(new, target):
             # If the run dies between these two, the next one puts the previous release back.
-            target.rename(workshop / _PREVIOUS)
+            target.rename(work_folder / _PREVIOUS)
             new.rename(target)
     sync_names(target.parent)
 

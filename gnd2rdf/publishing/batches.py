@@ -84,11 +84,11 @@ def draft(
     stored: Sequence[StoredRecord] = (),
 ) -> Draft:
     """Without `checks`, the stored findings count."""
-    judged = record_findings(checks, batch) if checks else [each.findings() for each in stored]
+    checked = record_findings(checks, batch) if checks else [each.findings() for each in stored]
     listings, stubs = [], {}
     dumps: dict[str, dict[int, Description]] = {}
     findings: dict[int, list[Finding]] = {}
-    for position, (description, found) in enumerate(zip(batch, judged, strict=True)):
+    for position, (description, found) in enumerate(zip(batch, checked, strict=True)):
         identity, category = description.identity, description.category
         held_back = only_valid and any(each.level == "error" for each in found)
         revision = revision_of(description)

@@ -1,7 +1,6 @@
 """From records to a release."""
 
 import os
-import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -15,7 +14,7 @@ from gnd2rdf.publishing.atomic_folder import NEW, SCRATCH, VOID, replacing
 from gnd2rdf.publishing.batches import ALWAYS, draft
 from gnd2rdf.publishing.metadata import CC0, Metadata, date_of_issue
 from gnd2rdf.publishing.release_files import Files
-from gnd2rdf.publishing.staging import Settled, Tally, WaitingRoom
+from gnd2rdf.publishing.staging import Settled, Staging, Tally
 from gnd2rdf.publishing.verify import ON_REQUEST, Proof, make_proofs
 from gnd2rdf.publishing.void import Catalogue
 from gnd2rdf.readers import Source
@@ -92,13 +91,13 @@ def publish(
             job = partial(draft, anew, layers, only_valid)
             drafts = map_stored(run, job, opened.stored_records())
         try:
-            with replacing(Path(output)) as workshop, ExitStack() as files:
-                room = files.enter_context(closing(WaitingRoom(workshop / SCRATCH)))
+            with replacing(Path(output)) as work_folder, ExitStack() as files:
+                staging = files.enter_context(closing(Staging(work_folder / SCRATCH)))
                 for each in drafts:
-                    room.add(each)
-                return _assemble(run, options, room, Files(workshop / NEW, files))
-        except (OSError, sqlite3.OperationalError) as error:
-            reason = getattr(error, "strerror", None) or error
+                    staging.add(each)
+                return _assemble(run, options, staging, Files(work_folder / NEW, files))
+        except OSError as error:
+            reason = error.strerror or error
             raise OutputError(f"cannot publish to {os.fspath(output)}: {reason}") from error
 
 
@@ -108,8 +107,8 @@ def _on_request(formats: set[str]) -> tuple[str, ...]:
     return tuple(to for to in ON_REQUEST if to in formats)
 
 
-def _assemble(run: Run, options: _Options, room: WaitingRoom, files: Files) -> Release:
-    tally, checks = room.tally(), options.checks
+def _assemble(run: Run, options: _Options, staging: Staging, files: Files) -> Release:
+    tally, checks = staging.tally(), options.checks
     if not tally.newest:
         raise InputError("the input holds no records; nothing was published")
     reports = [open_report(to, files.create(f"report.{to}").sink, checks) for to in ("ttl", "html")]
@@ -118,7 +117,7 @@ def _assemble(run: Run, options: _Options, room: WaitingRoom, files: Files) -> R
     )
 
     def reported() -> Iterator[Settled]:
-        for batch, findings in room.settled():
+        for batch, findings in staging.settled():
             for found in findings:
                 for report in reports:
                     report.add(found)

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import sqlite3
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,10 +10,11 @@ from typing import NamedTuple
 from gnd2rdf.publishing.batches import Draft, Listing
 from gnd2rdf.record import Record
 from gnd2rdf.revisions import Revision, end_of_chain, sift
+from gnd2rdf.scratch import Scratch
 from gnd2rdf.validation.findings import Finding
 
 _TABLES = """
-    PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -32000;
+    PRAGMA synchronous = OFF; PRAGMA cache_size = -32000;
     CREATE TABLE drafts (batch INTEGER PRIMARY KEY, findings, stubs, parts);
     CREATE TABLE superseded (batch, position, PRIMARY KEY (batch, position)) WITHOUT ROWID;
     CREATE TABLE newest (
@@ -43,10 +43,9 @@ class Tally(NamedTuple):
     """The latest day in 005 of the published records, or ""."""
 
 
-class WaitingRoom:
+class Staging:
     def __init__(self, file: Path) -> None:
-        self._tables = sqlite3.connect(file)
-        self._tables.executescript(_TABLES)
+        self._tables = Scratch("the release", _TABLES, file)
         self._batches = 0
 
     def close(self) -> None:

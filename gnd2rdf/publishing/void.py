@@ -54,16 +54,20 @@ class Catalogue:
         return self._render("index.html")
 
     def schema_org(self) -> dict[str, object]:
-        said = self.metadata
-        publisher = {"@type": "Organization", "name": said.publisher, "url": said.publisher_url}
+        metadata = self.metadata
+        publisher = {
+            "@type": "Organization",
+            "name": metadata.publisher,
+            "url": metadata.publisher_url,
+        }
         dataset = {
             "@context": "https://schema.org/",
             "@type": "Dataset",
-            "name": said.title,
+            "name": metadata.title,
             "description": self.description,
-            "url": said.url,
-            "license": said.license,
-            "publisher": (said.publisher or said.publisher_url) and _stated(publisher),
+            "url": metadata.url,
+            "license": metadata.license,
+            "publisher": (metadata.publisher or metadata.publisher_url) and _stated(publisher),
             "datePublished": self.issued,
             "dateModified": self.modified,
             "distribution": [
@@ -90,7 +94,7 @@ class Catalogue:
         )
         return templates.get_template(template).render(
             release=self,
-            said=self.metadata,
+            metadata=self.metadata,
             formats=FORMATS,
             format_names=_FORMAT_NAMES,
             prefixes=PREFIXES,

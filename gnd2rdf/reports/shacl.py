@@ -48,8 +48,8 @@ def _path(turtle: str) -> str | Blank:
     def unfold(node: str) -> str | Blank:
         if not node.startswith("_:"):
             return node
-        said = graph.statements.get(node, {})
-        return Blank([(key, unfold(each)) for key, values in said.items() for each in values])
+        pairs = graph.statements.get(node, {})
+        return Blank([(key, unfold(each)) for key, values in pairs.items() for each in values])
 
     return unfold(graph.first(_PATH, _PATH))
 

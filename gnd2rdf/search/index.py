@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from gnd2rdf.search.building import KIND_MARK, KINDS, LINKS, RULES
 from gnd2rdf.search.index_file import IndexFile, Listed, Order
-from gnd2rdf.search.words import Query
+from gnd2rdf.search.words import SearchText
 
 
 class Hit(NamedTuple):
@@ -99,7 +99,7 @@ class Index:
         The very name comes first, then preferred names and then variants; within these, whole
         words come before beginnings of words, and short names before long ones.
         """
-        query, hits = Query(text), dict[str, Hit]()
+        query, hits = SearchText(text), dict[str, Hit]()
         if not query:
             return []
         exact = [(names, False, True) for names in ("preferred", "variants")]

@@ -84,7 +84,7 @@ def _with_pairs(run: re.Match[str]) -> str:
     return f" {' '.join(text[i : i + 2] for i in range(len(text)))} " if text else run[0]
 
 
-class Query:
+class SearchText:
     """A search in the syntax of SQLite's FTS5. No character typed has a meaning there."""
 
     def __init__(self, text: str) -> None:

@@ -9,7 +9,7 @@ from itertools import chain
 from gnd2rdf.mapping import Description, describe
 from gnd2rdf.pipeline import Run
 from gnd2rdf.readers import Source
-from gnd2rdf.record import Dialect, Record
+from gnd2rdf.record import Dialect, Record, has_subfield
 from gnd2rdf.revisions import STUBS, sift
 from gnd2rdf.store.changes import Change, Destination, Ready, pointers_after
 from gnd2rdf.store.parcels import Parcel
@@ -114,7 +114,8 @@ def _deletion_stub(record: Record, changed: str) -> Record:
     fields = [
         (tag, body)
         for tag, body in record.fields
-        if tag in identifying and (tag != "024" or "d-nb.info/gnd/" in body or "\x1f2gnd" in body)
+        if tag in identifying
+        and (tag != "024" or "d-nb.info/gnd/" in body or has_subfield(body, "2gnd"))
     ]
     if changed:
         fields.append(("005", changed))

@@ -43,7 +43,7 @@ def findings_by_record(
     """All records in the order of their ids, each with what the checks find in it alone."""
     if not store.has_findings_of(checks, run.settings):
         records, again = tee(store.stored_records())
-        found = map_stored(run, partial(_judged, checks), again)
+        found = map_stored(run, partial(_checked, checks), again)
         yield from zip(records, chain.from_iterable(found), strict=True)
         return
     for batch in _in_batches(store.stored_records()):
@@ -52,7 +52,7 @@ def findings_by_record(
         yield from ((each, each.findings()) for each in batch)
 
 
-def _judged(checks: Checks, descriptions: list[Description], _: object) -> list[list[Finding]]:
+def _checked(checks: Checks, descriptions: list[Description], _: object) -> list[list[Finding]]:
     return record_findings(checks, descriptions)
 
 

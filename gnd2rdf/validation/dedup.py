@@ -20,13 +20,13 @@ class SharedGraph:
         read, in_context, shared = reach.of_record, reach.in_context, self._shared
         fields: dict[object, Statements] = dict(layer.fields.values())
         standing_for: dict[str, str] = {}
-        nodes, said = [], []
+        nodes, kept = [], []
         for statement in layer.record.statements:
             predicate, iri = statement
             statements = fields.get(iri)
             if statements is None or not isinstance(iri, str):
                 if predicate in read:
-                    said.append(statement)
+                    kept.append(statement)
                 continue
             if predicate in in_context:
                 node = iri
@@ -38,11 +38,11 @@ class SharedGraph:
                 if statements and (earlier := standing_for.get(str(statements[-1][1]))):
                     statements = (*statements[:-1], (statements[-1][0], earlier))
                 nodes.append(Node(iri, statements))
-                said.append(statement)
+                kept.append(statement)
             elif predicate in read:
-                said.append((predicate, node))
+                kept.append((predicate, node))
             standing_for[iri] = node
-        nodes.append(Node(layer.record.subject, said))
+        nodes.append(Node(layer.record.subject, kept))
         turtle.add_blocks(self._blocks, nodes)
         self._records.append((position, layer.record.subject, standing_for))
 

@@ -19,7 +19,7 @@ from gnd2rdf.terms import GND, PREFIXES
 
 Term = Any
 """A pyoxigraph term, or None where a variable is unbound."""
-Said = dict[Term, list[tuple[str, Term]]]
+BySubject = dict[Term, list[tuple[str, Term]]]
 """For each subject, its predicates as bare IRIs, and their objects."""
 
 _PROLOGUE = "".join(f"PREFIX {prefix}: <{iri}>\n" for prefix, iri in PREFIXES.items())
@@ -41,7 +41,7 @@ class Graph(ABC):
         self.location = location
 
     @abstractmethod
-    def about(self, subjects: Sequence[Term]) -> Said:
+    def about(self, subjects: Sequence[Term]) -> BySubject:
         """What is said of these IRIs, and of the blank nodes below them; perhaps more."""
 
     @abstractmethod
@@ -117,15 +117,17 @@ class PlainGraph(SparqlGraph):
     def query(self, sparql: str) -> Any:
         return self.store.query(sparql)
 
-    def about(self, subjects: Sequence[Term]) -> Said:
-        said: Said = {}
+    def about(self, subjects: Sequence[Term]) -> BySubject:
+        statements: BySubject = {}
         pending = list(subjects)
         for subject in pending:
-            if subject not in said:
+            if subject not in statements:
                 quads = self.store.quads_for_pattern(subject, None, None, DefaultGraph())
-                pairs = said[subject] = [(quad.predicate.value, quad.object) for quad in quads]
+                pairs = statements[subject] = [
+                    (quad.predicate.value, quad.object) for quad in quads
+                ]
                 pending += [value for _, value in pairs if isinstance(value, BlankNode)]
-        return said
+        return statements
 
 
 class EndpointGraph(SparqlGraph):
@@ -151,8 +153,8 @@ class EndpointGraph(SparqlGraph):
             yield from rows
             offset += len(rows)
 
-    def about(self, subjects: Sequence[Term]) -> Said:
-        said: Said = {subject: [] for subject in subjects}
+    def about(self, subjects: Sequence[Term]) -> BySubject:
+        statements: BySubject = {subject: [] for subject in subjects}
         for start in range(0, len(subjects), _SUBJECTS_A_REQUEST):
             iris = " ".join(map(str, subjects[start : start + _SUBJECTS_A_REQUEST]))
             # Blank nodes cannot be asked for again, so they come in the same answer.
@@ -162,8 +164,8 @@ class EndpointGraph(SparqlGraph):
                 {{ VALUES ?top {{ {iris} }} ?top ?a ?mid . FILTER isBlank(?mid)
                    ?mid ?b ?s . FILTER isBlank(?s) ?s ?p ?o }}"""
             for subject, predicate, value in self.select("DISTINCT ?s ?p ?o", pattern):
-                said.setdefault(subject, []).append((predicate.value, value))
-        return said
+                statements.setdefault(subject, []).append((predicate.value, value))
+        return statements
 
     def stamp(self) -> tuple[str, ...]:
         """Changes when records come, go or get a newer 005."""
@@ -179,13 +181,13 @@ def bare(name: str) -> str:
     return PREFIXES[prefix] + local
 
 
-def objects(said: Said, subject: Term, name: str) -> list[Term]:
+def objects(statements: BySubject, subject: Term, name: str) -> list[Term]:
     wanted = bare(name)
-    return [value for predicate, value in said.get(subject, ()) if predicate == wanted]
+    return [value for predicate, value in statements.get(subject, ()) if predicate == wanted]
 
 
-def text_of(said: Said, subject: Term, name: str, separator: str = "; ") -> str:
-    return separator.join(sorted(value.value for value in objects(said, subject, name)))
+def text_of(statements: BySubject, subject: Term, name: str, separator: str = "; ") -> str:
+    return separator.join(sorted(value.value for value in objects(statements, subject, name)))
 
 
 def record_of(entity: str) -> NamedNode:

@@ -69,17 +69,17 @@ def findings_of_rule(request: Request, view: View) -> Response:
         (NamedNode(iri), entity)
         for iri, entity in view.index.findings(name, skip, _FINDINGS_A_PAGE)
     ]
-    said = view.graph.about([node for node, _ in listed])
-    found = [(entity, finding_from(said, node)) for node, entity in listed]
+    statements = view.graph.about([node for node, _ in listed])
+    found = [(entity, finding_from(statements, node)) for node, entity in listed]
     # An index that is behind may name findings that have gone.
     found = [(entity, finding) for entity, finding in found if finding.rule == name]
-    said = view.graph.about([finding.node for _, finding in found if finding.node])
+    statements = view.graph.about([finding.node for _, finding in found if finding.node])
     return page(
         "rule",
         name=name,
         rule=rule,
         tally=tally,
-        rows=[(e, each, each.node and field_from(said, each.node)) for e, each in found],
+        rows=[(e, each, each.node and field_from(statements, each.node)) for e, each in found],
         number=number,
         more=bool(tally and skip + _FINDINGS_A_PAGE < tally.findings),
         behind=view.behind,

@@ -11,7 +11,7 @@ from gnd2rdf.store import Store, StoredRecord
 from gnd2rdf.store.entries import finding_nodes
 from gnd2rdf.tables import table_cache
 from gnd2rdf.terms import GND, Node
-from gnd2rdf.web.graph import Graph, Location, Said, Term, objects
+from gnd2rdf.web.graph import BySubject, Graph, Location, Term, objects
 from gnd2rdf.writers.lines import add_lines
 
 
@@ -20,23 +20,23 @@ class RecordGraph(Graph):
         super().__init__(Location(store.dataset))
         self._store = store
 
-    def _said(self, iri: str) -> Said:
+    def _statements(self, iri: str) -> BySubject:
         """All that a record says, by the IRI of its entity, itself, a field or a finding."""
         base_iri = self._store.base_iri
         key = iri.removeprefix(GND if iri.startswith(GND) else base_iri).partition("/")[0]
         stored = self._store.find(key)
-        return _said(stored, base_iri) if stored else {}
+        return _statements(stored, base_iri) if stored else {}
 
-    def about(self, subjects: Sequence[Term]) -> Said:
-        said: Said = {}
+    def about(self, subjects: Sequence[Term]) -> BySubject:
+        statements: BySubject = {}
         for subject in subjects:
-            if subject not in said:
-                said |= self._said(subject.value)
-        return said
+            if subject not in statements:
+                statements |= self._statements(subject.value)
+        return statements
 
     def findings_of(self, record: NamedNode) -> list[Term]:
-        said = self._said(record.value)
-        return [node for node in said if record in objects(said, node, "g2r:record")]
+        statements = self._statements(record.value)
+        return [node for node in statements if record in objects(statements, node, "g2r:record")]
 
     def entity_with(self, key: str) -> str:
         return self._store.entity_iri(key) if self._store.locate([key]) else ""
@@ -53,7 +53,7 @@ class RecordGraph(Graph):
 
 
 @table_cache(64)
-def _said(stored: StoredRecord, base_iri: str) -> Said:
+def _statements(stored: StoredRecord, base_iri: str) -> BySubject:
     description = describe(stored.record(), base_iri)
     description.identity.replaced_by = stored.leads_to or description.identity.replaced_by
     nodes = [
@@ -62,7 +62,7 @@ def _said(stored: StoredRecord, base_iri: str) -> Said:
     ]
     lines: list[str] = []
     add_lines(lines, nodes, description.label)
-    said: Said = {}
+    statements: BySubject = {}
     for quad in parse("".join(lines), RdfFormat.N_TRIPLES, lenient=True):
-        said.setdefault(quad.subject, []).append((quad.predicate.value, quad.object))
-    return said
+        statements.setdefault(quad.subject, []).append((quad.predicate.value, quad.object))
+    return statements

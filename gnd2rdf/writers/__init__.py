@@ -8,7 +8,7 @@ from gnd2rdf.writers import documents, turtle
 from gnd2rdf.writers.lines import add_lines
 
 
-class Format(NamedTuple):
+class DocumentFormat(NamedTuple):
     suffixes: tuple[str, ...]
     media_type: str
     header: str = ""
@@ -17,11 +17,13 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "ttl": Format((".ttl", ".turtle"), "text/turtle", turtle.HEADER),
-    "nt": Format((".nt", ".ntriples"), "application/n-triples"),
-    "nq": Format((".nq", ".nquads"), "application/n-quads"),
-    "jsonld": Format((".jsonld", ".json"), "application/ld+json", *documents.JSONLD_FRAME),
-    "rdfxml": Format((".rdf", ".xml", ".rdfxml"), "application/rdf+xml", *documents.RDFXML_FRAME),
+    "ttl": DocumentFormat((".ttl", ".turtle"), "text/turtle", turtle.HEADER),
+    "nt": DocumentFormat((".nt", ".ntriples"), "application/n-triples"),
+    "nq": DocumentFormat((".nq", ".nquads"), "application/n-quads"),
+    "jsonld": DocumentFormat((".jsonld", ".json"), "application/ld+json", *documents.JSONLD_FRAME),
+    "rdfxml": DocumentFormat(
+        (".rdf", ".xml", ".rdfxml"), "application/rdf+xml", *documents.RDFXML_FRAME
+    ),
 }
 
 

@@ -25,7 +25,7 @@ class Checked(NamedTuple):
     marc: list[str]
 
 
-class Outcome(NamedTuple):
+class CheckResult(NamedTuple):
     records: list[Checked]
     problems: list[str]
     notices: list[str]
@@ -41,7 +41,7 @@ class Check:
     layers: str
     megabytes: float
 
-    def __call__(self) -> Outcome:
+    def __call__(self) -> CheckResult:
         run = Run(self.checks.settings_for(self.settings))
         descriptions: list[Description] = []
         failure = []
@@ -57,11 +57,13 @@ class Check:
         lost = [_said(each) for each in problems if each.kind != "notice"] or failure
         notices = [_said(each) for each in problems if each.kind == "notice"]
         if not descriptions:
-            return Outcome([], lost or ["there is no record in this text"], notices)
+            return CheckResult([], lost or ["there is no record in this text"], notices)
         rdf = SizedOutput(self.megabytes)
         rdf.write(document(descriptions, "ttl", self.layers))
         records = list(map(_checked, descriptions, record_findings(self.checks, descriptions)))
-        return Outcome(records, lost, notices, _without_unused_prefixes(rdf.content.decode()), cut)
+        return CheckResult(
+            records, lost, notices, _without_unused_prefixes(rdf.content.decode()), cut
+        )
 
 
 def warm_up() -> None:

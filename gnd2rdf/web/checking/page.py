@@ -16,7 +16,7 @@ from gnd2rdf.tables import with_tables
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.profiles import PROFILES
 from gnd2rdf.validation.rules import LANGUAGES, LEVELS, Level
-from gnd2rdf.web.checking.job import MOST_RECORDS, Check, Outcome, warm_up
+from gnd2rdf.web.checking.job import MOST_RECORDS, Check, CheckResult, warm_up
 from gnd2rdf.web.forms import FORM, body_of, media_type_of, parameters, while_wanted
 from gnd2rdf.web.limits import Limits, Refusal
 from gnd2rdf.web.rendering import as_refusal, page
@@ -82,7 +82,7 @@ def _page(
     text: str,
     chosen: Mapping[str, str],
     is_partial: bool,
-    outcome: Outcome | None,
+    outcome: CheckResult | None,
     refusal: Refusal | None,
 ) -> Response:
     records = outcome.records if outcome else []

@@ -13,7 +13,7 @@ from gnd2rdf.search.roles import roles
 from gnd2rdf.terms import PREFIXES, plain_text
 from gnd2rdf.web import vocabulary
 from gnd2rdf.web.entities.stored import Stored
-from gnd2rdf.web.graph import Said, Term, bare, objects, text_of
+from gnd2rdf.web.graph import BySubject, Term, bare, objects, text_of
 
 _TYPE, _MEMBER = bare("rdf:type"), bare("rdf:_")
 _PERSON = (("surname",), ("personalName", "forename", "prefix", "counting"), ("nameAddition",))
@@ -50,21 +50,21 @@ class Outline:
 
 
 def outline(stored: Stored) -> Outline:
-    said, found = stored.said, Outline()
+    statements, found = stored.statements, Outline()
     sources = _sources(stored)
     placed: list[tuple[int, Entry]] = []
-    for predicate, value in _flattened(said, stored.entity):
+    for predicate, value in _flattened(statements, stored.entity):
         if predicate == _TYPE:
             found.classes.append(value.value)
             continue
-        entry = _entry(said, predicate, value)
+        entry = _entry(statements, predicate, value)
         key = value if isinstance(value, NamedNode) else (entry.text, entry.language)
         fields = sources.get((predicate, key)) or sources.get(("", key))
         if not _is_name(predicate) and not _is_relation(predicate):
             if entry.text:
                 found.facts.setdefault(vocabulary.label(predicate), []).append(entry)
         elif fields:
-            placed += [(place, _with_field(entry, said, node)) for place, node in fields]
+            placed += [(place, _with_field(entry, statements, node)) for place, node in fields]
         elif entry.text or entry.iri:
             placed.append((len(stored.field_nodes), entry))
     for _, entry in sorted(set(placed)):
@@ -87,12 +87,12 @@ def _is_relation(predicate: str) -> bool:
     return predicate in roles().relations or predicate in roles().unlinked
 
 
-def _flattened(said: Said, entity: Term) -> Iterator[tuple[str, Term]]:
+def _flattened(statements: BySubject, entity: Term) -> Iterator[tuple[str, Term]]:
     """With the members of a sequence in its place."""
     elsewhere = _SAID_ELSEWHERE | roles().name_parts
-    for predicate, value in said[entity]:
+    for predicate, value in statements[entity]:
         if predicate not in elsewhere and not predicate.startswith(PREFIXES["agrelon"]):
-            below = said.get(value, ()) if isinstance(value, BlankNode) else ()
+            below = statements.get(value, ()) if isinstance(value, BlankNode) else ()
             members = [member for inner, member in below if inner.startswith(_MEMBER)]
             for each in members or [value]:
                 yield predicate, each
@@ -104,23 +104,23 @@ def _sources(stored: Stored) -> dict[tuple[str, object], list[tuple[int, Term]]]
     for place, node in enumerate(stored.field_nodes):
         keys: list[tuple[str, object]] = [
             (predicate.value, (v.value, v.language or "") if isinstance(v, Literal) else v)
-            for predicate in objects(stored.said, node, "g2r:property")
-            for v in objects(stored.said, node, "g2r:value")
+            for predicate in objects(stored.statements, node, "g2r:property")
+            for v in objects(stored.statements, node, "g2r:value")
         ]
         if not keys:
-            keys = [("", (name, "")) for name in _names_in(stored.said, node)]
+            keys = [("", (name, "")) for name in _names_in(stored.statements, node)]
         for key in keys:
             sources.setdefault(key, []).append((place, node))
     return sources
 
 
-def _names_in(said: Said, node: Term) -> set[str]:
+def _names_in(statements: BySubject, node: Term) -> set[str]:
     """How an unlinked relation's name may read on its blank node."""
-    tag = text_of(said, node, "g2r:tag")
+    tag = text_of(statements, node, "g2r:tag")
     if not tag.startswith("5") or tag == "548":
         return set()
-    body = text_of(said, node, "g2r:indicator1").ljust(2) + from_text(
-        text_of(said, node, "g2r:text")
+    body = text_of(statements, node, "g2r:indicator1").ljust(2) + from_text(
+        text_of(statements, node, "g2r:text")
     )
     names = {name_of(tag, body), plain_name(tag, body)}
     if tag == "500":
@@ -129,21 +129,23 @@ def _names_in(said: Said, node: Term) -> set[str]:
     return names
 
 
-def _entry(said: Said, predicate: str, value: Term) -> Entry:
+def _entry(statements: BySubject, predicate: str, value: Term) -> Entry:
     if isinstance(value, NamedNode):
         # Of DNB's value lists, such as the country codes, the code says all.
         is_code = value.value.startswith("https://d-nb.info/standards/vocab/")
         text = value.value.partition("#")[2] if is_code else id_of(value.value)
         return Entry(predicate, text or value.value, id=id_of(value.value), iri=value.value)
     if isinstance(value, BlankNode):
-        return Entry(predicate, _unlinked_name(said, value))
+        return Entry(predicate, _unlinked_name(statements, value))
     return Entry(
         predicate, getattr(value, "value", str(value)), getattr(value, "language", "") or ""
     )
 
 
-def _unlinked_name(said: Said, node: Term) -> str:
-    pairs = [(key, value.value) for key, value in said.get(node, ()) if isinstance(value, Literal)]
+def _unlinked_name(statements: BySubject, node: Term) -> str:
+    pairs = [
+        (key, value.value) for key, value in statements.get(node, ()) if isinstance(value, Literal)
+    ]
     wanted = (*roles().preferred, bare("geo:asWKT"))
     return _person(pairs) or "; ".join(sorted(text for key, text in pairs if key in wanted))
 
@@ -157,14 +159,14 @@ def _person(parts: Iterable[tuple[str, str]]) -> str:
     return ", ".join(filter(None, pieces))
 
 
-def _with_field(entry: Entry, said: Said, node: Term) -> Entry:
+def _with_field(entry: Entry, statements: BySubject, node: Term) -> Entry:
     def text(name: str) -> str:
-        return text_of(said, node, name)
+        return text_of(statements, node, name)
 
     return entry._replace(
         text=(entry.iri and (text("g2r:linkName") or text("sub:a"))) or entry.text,
         tag=text("g2r:tag"),
-        code=text_of(said, node, "sub:4", " "),
+        code=text_of(statements, node, "sub:4", " "),
         script=text("g2r:script"),
         notes="; ".join(filter(None, (text("g2r:validity"), text("g2r:remark")))),
     )

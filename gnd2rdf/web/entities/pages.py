@@ -46,7 +46,7 @@ def entity(request: Request, view: View) -> Response:
             raise Refusal(404, f"No record here has the number {key}.")
         return _missing(view, key)
     stored = Stored.read(view.graph, iri)
-    classes = [each.value for each in objects(stored.said, stored.entity, "rdf:type")]
+    classes = [each.value for each in objects(stored.statements, stored.entity, "rdf:type")]
     deleted = bare("dnbt:DeletedResource") in classes
     if to != "html":
         return Response(stored.document(to), 410 if deleted else 200, media_type=RDF[to])
@@ -55,7 +55,7 @@ def entity(request: Request, view: View) -> Response:
 
 def _entity_page(view: View, key: str, stored: Stored, deleted: bool) -> Response:
     shown, findings = outline(stored), stored.findings()
-    successor = id_of(text_of(stored.said, stored.record, "g2r:replacedBy"))
+    successor = id_of(text_of(stored.statements, stored.record, "g2r:replacedBy"))
     targets = {each.id for entries in shown.relations.values() for each in entries}
     linked = view.index.entities({key, successor, *targets})
     by_field: dict[object, list[object]] = {}
@@ -66,8 +66,8 @@ def _entity_page(view: View, key: str, stored: Stored, deleted: bool) -> Respons
         410 if deleted else 200,
         id=key,
         iri=stored.entity.value,
-        status="deleted" if deleted else text_of(stored.said, stored.record, "g2r:status"),
-        changed=text_of(stored.said, stored.record, "dcterms:modified")[:10],
+        status="deleted" if deleted else text_of(stored.statements, stored.record, "g2r:status"),
+        changed=text_of(stored.statements, stored.record, "dcterms:modified")[:10],
         successor=successor,
         shown=shown,
         linked=linked,

@@ -9,7 +9,7 @@ from gnd2rdf.field_text import from_text
 from gnd2rdf.record import subfields
 from gnd2rdf.search.cards import id_of
 from gnd2rdf.terms import PREFIXES, TYPE, Blank, Node, Statements
-from gnd2rdf.web.graph import Graph, Said, Term, objects, record_of, text_of
+from gnd2rdf.web.graph import BySubject, Graph, Term, objects, record_of, text_of
 from gnd2rdf.writers import FORMATS, documents, turtle
 from gnd2rdf.writers.lines import add_lines
 
@@ -34,17 +34,17 @@ class StoredField(NamedTuple):
     node: Term
 
 
-def finding_from(said: Said, node: Term) -> StoredFinding:
+def finding_from(statements: BySubject, node: Term) -> StoredFinding:
     names = ("g2r:ruleId", "g2r:level", "g2r:tag", "sh:resultMessage", "g2r:suggestion")
-    rule, level, tag, message, suggestion = (text_of(said, node, name) for name in names)
-    field = next(iter(objects(said, node, "g2r:field")), None)
+    rule, level, tag, message, suggestion = (text_of(statements, node, name) for name in names)
+    field = next(iter(objects(statements, node, "g2r:field")), None)
     return StoredFinding(rule, level, tag, message, suggestion, field)
 
 
-def field_from(said: Said, node: Term) -> StoredField:
-    indicators = "".join(text_of(said, node, f"g2r:indicator{n}") or "#" for n in (1, 2))
-    parts = subfields(from_text(text_of(said, node, "g2r:text")))
-    return StoredField(text_of(said, node, "g2r:tag"), indicators, parts, node)
+def field_from(statements: BySubject, node: Term) -> StoredField:
+    indicators = "".join(text_of(statements, node, f"g2r:indicator{n}") or "#" for n in (1, 2))
+    parts = subfields(from_text(text_of(statements, node, "g2r:text")))
+    return StoredField(text_of(statements, node, "g2r:tag"), indicators, parts, node)
 
 
 def _in_order(node: Term) -> tuple[str, int, str]:
@@ -59,38 +59,42 @@ class Stored:
     record: NamedNode
     field_nodes: list[Term]
     finding_nodes: list[Term]
-    said: Said
+    statements: BySubject
 
     @classmethod
     def read(cls, graph: Graph, iri: str) -> "Stored":
         entity, record = NamedNode(iri), record_of(iri)
-        said = graph.about([entity, record])
+        statements = graph.about([entity, record])
         fields = [
             value
-            for predicate, value in said.get(record, ())
+            for predicate, value in statements.get(record, ())
             if predicate.startswith(_TAG) and isinstance(value, NamedNode)
         ]
         findings = graph.findings_of(record)
-        said |= graph.about(fields + findings)
+        statements |= graph.about(fields + findings)
         return cls(
-            entity, record, sorted(fields, key=_in_order), sorted(findings, key=_in_order), said
+            entity,
+            record,
+            sorted(fields, key=_in_order),
+            sorted(findings, key=_in_order),
+            statements,
         )
 
     def fields(self) -> list[StoredField]:
-        leader = text_of(self.said, self.record, "g2r:leader")
+        leader = text_of(self.statements, self.record, "g2r:leader")
         control = [
             StoredField(predicate.removeprefix(_TAG), "", [("", value.value)], None)
-            for predicate, value in self.said.get(self.record, ())
+            for predicate, value in self.statements.get(self.record, ())
             if predicate.startswith(_TAG) and not isinstance(value, NamedNode)
         ]
         return [
             *([StoredField("LDR", "", [("", leader)], None)] if leader else []),
             *sorted(control),
-            *(field_from(self.said, node) for node in self.field_nodes),
+            *(field_from(self.statements, node) for node in self.field_nodes),
         ]
 
     def findings(self) -> list[StoredFinding]:
-        return [finding_from(self.said, node) for node in self.finding_nodes]
+        return [finding_from(self.statements, node) for node in self.finding_nodes]
 
     def document(self, to: str) -> bytes:
         """Both layers, as `convert` writes them."""
@@ -109,7 +113,7 @@ class Stored:
         return FORMATS[to].header.encode() + data + FORMATS[to].footer.encode()
 
     def _statements(self, subject: Term, above: tuple[Term, ...]) -> Statements:
-        pairs = [(f"<{predicate}>", value) for predicate, value in self.said.get(subject, ())]
+        pairs = [(f"<{predicate}>", value) for predicate, value in self.statements.get(subject, ())]
         pairs.sort(key=lambda pair: (pair[0] != TYPE, pair[0], str(pair[1])))
         return [
             (predicate, Blank(self._statements(value, (*above, subject))))
