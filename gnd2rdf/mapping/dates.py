@@ -3,6 +3,7 @@
 import re
 from calendar import monthrange
 
+from gnd2rdf.mapping.domains import within_domain
 from gnd2rdf.mapping.route import Route
 from gnd2rdf.record import all_values, first_value
 from gnd2rdf.tables import table, table_cache
@@ -10,7 +11,6 @@ from gnd2rdf.terms import Statements, gndo, literal, term
 
 _LIFE = frozenset(map(gndo, ("dateOfBirth", "dateOfDeath", "dateOfBirthAndDeath")))
 _DATE = re.compile(r"(?:([0-9X]{1,2})\.([0-9X]{1,2})\.)?(v?)([0-9X]{1,4})")
-_UDC_CODE = gndo("udkCode")
 _UDC = re.compile(r"(v?)([0-9]{2})-?")
 _YEAR, _MONTH, _DAY = (term("xsd:" + name) for name in ("gYear", "gYearMonth", "date"))
 
@@ -24,22 +24,24 @@ def split_span(text: str) -> tuple[str, str] | None:
 
 
 @table_cache()
-def _codes() -> dict[str, tuple[str, tuple[str, ...]]]:
+def _codes(kind: str) -> dict[str, tuple[str, tuple[str, ...]]]:
     """The property for a whole date, and those for a start and an end if there are any."""
-    return {
-        row["code"]: (term(row["whole"]), tuple(term(row[c]) for c in ("start", "end") if row[c]))
-        for row in table("date-codes")
-    }
+    codes = {}
+    for row in table("date-codes"):
+        whole = within_domain(row["whole"], kind) or row["whole"]
+        ends = [row[column] for column in ("start", "end") if row[column] and whole == row["whole"]]
+        codes[row["code"]] = term(whole), tuple(map(term, ends))
+    return codes
 
 
 def date(route: Route, body: str) -> Statements:
-    text, codes = first_value(body, "a").strip(), _codes()
+    text, codes = first_value(body, "a").strip(), _codes(route.kind)
     code = next((code for code in map(str.strip, all_values(body, "4")) if code in codes), "rela")
     whole, ends = codes[code]
     if not text:
         return ()
     span = split_span(text) if ends else None
-    spell = _life_date if whole in _LIFE else _century if whole == _UDC_CODE else literal
+    spell = _life_date if whole in _LIFE else _century if code == "datu" else literal
     if span and ends:
         return [(key, spell(end)) for key, end in zip(ends, span, strict=True) if end]
     return ((whole, spell(text)),)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from gnd2rdf.mapping import attributes, concordances, dates, marc21, name_fields, relations
 from gnd2rdf.mapping.coordinates import coordinates, keep_decimal
+from gnd2rdf.mapping.domains import within_domain
 from gnd2rdf.mapping.name_text import name_properties, punctuation
 from gnd2rdf.mapping.route import Mapper, Review, Route
 from gnd2rdf.record import first_value, has_subfield
@@ -90,7 +91,8 @@ def routing(gnd: bool, stub: bool, kind: str) -> Routing:
     found = Routing({}, [])
     for tag, row in field_rows("gnd" if gnd else "marc21"):
         routes = found.tags.setdefault(tag, TagRoutes())
-        use, predicate = MAPPERS[row["mapper"]], row["property"] and term(row["property"])
+        use, name = MAPPERS[row["mapper"]], row["property"]
+        predicate = name and term(within_domain(name, kind) or name)
         cells = _code(row["subfield"]), predicate, row["value"], row["namespace"]
         route = Route(kind, tag, *cells, name_properties(kind), punctuation(tag, kind))
         if use.function and row["about"] == "record":

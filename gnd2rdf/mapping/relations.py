@@ -4,6 +4,7 @@ import re
 
 from gnd2rdf.gnd_numbers import link_target
 from gnd2rdf.mapping.dates import split_span
+from gnd2rdf.mapping.domains import fits, within_domain
 from gnd2rdf.mapping.identity import type_of_name
 from gnd2rdf.mapping.name_text import name_of, name_properties, person_parts, unmarked
 from gnd2rdf.mapping.route import Route
@@ -33,18 +34,23 @@ def _kinship() -> dict[str, str]:
 @table_cache(4096)
 def properties(code: str, tag: str, kind: str, family: bool = False) -> tuple[str, str]:
     """The property for a link, and the one for a bare name if there is one."""
-    record_type = "p" if kind == "family" else kind
-    rows = [row for row in table("relations") if row["code"] == code]
+    rows = [row for row in table("relations") if row["code"] == code and row["property"]]
     in_field = [row for row in rows if tag in row["tags"]]
     if not in_field and len({row["property"] for row in rows}) == 1:
         in_field = rows  # an unusual field, but the code can mean only one thing
-    if not in_field:
-        return (
-            properties("rela", tag, kind, family) if code != "rela" else (gndo("relatedTerm"), "")
-        )
-    row = next((row for row in in_field if record_type in row["record_types"]), in_field[0])
-    name = row["family"] if family and row["family"] else row["property"]
-    return term(name), row["unlinked"] and term(row["unlinked"])
+    if kind == "family":
+        in_field.sort(key=lambda row: "p" not in row["record_types"])
+    choices = [((family and row["family"]) or row["property"], row) for row in in_field]
+    listed = [each for each in choices if kind in re.findall(r"\w+", each[1]["record_types"])]
+    fitting = listed or [each for each in choices if fits(each[0], kind)]
+    general = next(filter(None, (within_domain(name, kind) for name, _ in choices)), "")
+    if general and not fitting:
+        return term(general), ""
+    # An undifferentiated name lies outside the domain of rela's properties too.
+    if fitting or (choices and (kind == "n" or code == "rela")):
+        name, row = (fitting or choices)[0]
+        return term(name), row["unlinked"] and term(row["unlinked"])
+    return properties("rela", tag, kind, family) if code != "rela" else (gndo("relatedTerm"), "")
 
 
 def relation(route: Route, body: str) -> Statements:
