@@ -9,10 +9,14 @@ from gnd2rdf.record import SUBFIELD, first_value
 from gnd2rdf.tables import table, table_cache
 
 _LANGUAGE, _SCRIPT = SUBFIELD + "9L:", SUBFIELD + "9U:"
+# Titles had their language in a remark before there was a subfield for it.
+_REMARK = re.compile(rf"{SUBFIELD}9v:[^{SUBFIELD}]*?ISO ?639: ?([a-z]{{3}})\b")
 
 
-def language_suffix(body: str) -> str:
+def language_suffix(body: str, is_title: bool = False) -> str:
     """What follows the field's name literal: "@ru", or nothing. No name is German by default."""
+    if _LANGUAGE not in body and is_title and (remark := _REMARK.search(body)):
+        return _suffix(remark[1], first_value(body, "9U:"))
     if _LANGUAGE not in body and _SCRIPT not in body:
         return ""
     return _suffix(first_value(body, "9L:"), first_value(body, "9U:"))

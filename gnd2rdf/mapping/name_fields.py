@@ -45,7 +45,7 @@ def variant_name(route: Route, body: str) -> Statements:
     name = name_of(tag, body, kind, route.punctuation)
     if not name or not kind:
         return ()
-    value = literal(name) + language_suffix(body)
+    value = literal(name) + language_suffix(body, kind == "u")
     codes = [code.strip() for code in all_values(body, "4")] if CODE in body else ()
     _, variant, abbreviated = route.names
     statements: list[Statement] = [(abbreviated if "abku" in codes else variant, value)]
