@@ -25,10 +25,13 @@ _COUNTS = {
 }
 
 
-@table_cache()
-def _kinship() -> dict[str, str]:
-    rows = table("kinship")
-    return {remark: term(row["property"]) for row in rows for remark in row["remarks"].split()}
+@table_cache(4096)
+def _kinship(remark: str, code: str) -> tuple[str, bool] | None:
+    """The property that a remark names, and whether the remark stays a role literal too."""
+    for row in table("kinship"):
+        if remark in row["remarks"].split() and code in (row["codes"] or code).split():
+            return term(row["property"]), row["as_role"] == "yes"
+    return None
 
 
 @table_cache(4096)
@@ -68,7 +71,9 @@ def relation(route: Route, body: str) -> Statements:
             continue
         statements.append((linked, link or _unlinked(named, family, name, body)))
         if named == "p" and kind in ("p", "family"):
-            statements += _qualified(linked, link or _unlinked(named, family, name, body), body)
+            statements += _qualified(
+                code, linked, link or _unlinked(named, family, name, body), body
+            )
     return statements
 
 
@@ -83,24 +88,32 @@ def by_name(kind: str, name: str) -> Blank:
     return Blank([(name_properties(kind).preferred, literal(name))])
 
 
-def _qualified(predicate: str, target: str | Blank, body: str) -> Statements:
+def _qualified(code: str, predicate: str, target: str | Blank, body: str) -> Statements:
     """A relation between persons once more, with its remark and period, in DNB's pattern."""
     remarks = list(filter(None, map(str.strip, all_values(body, "9v:"))))
-    period = first_value(body, "9Z:").strip()
-    kin = _kinship().get(remarks[0]) if remarks and predicate == _FAMILIAL else None
-    linked = isinstance(target, str)
+    period, linked = first_value(body, "9Z:").strip(), isinstance(target, str)
     if not (linked or remarks or period):
         return ()
-    details: list[Statement] = [(kin or predicate, target)] if linked or period else []
-    # A kinship word is given by its property, except to a blank node, which few queries follow.
-    details += [(_ROLE, literal(text)) for text in remarks[bool(kin and (linked or not period)) :]]
+    kin, predicates, roles = [], [], []
+    for remark in remarks:
+        named, as_role = _kinship(remark, code) or ("", True)
+        kin += [named] if named else []
+        predicates += [predicate] if named and as_role else []
+        # Its property says the word, except to a blank node, which few queries follow.
+        # Of an unlinked relative without a period, DNB drops it.
+        if as_role or not (linked or (predicate == _FAMILIAL and not period)):
+            roles.append((_ROLE, literal(remark)))
+    details: list[Statement] = []
+    if linked or period:
+        details += [(each, target) for each in predicates + kin or [predicate]]
+    details += roles
     if period:
         ends = split_span(period) or (period, period)
         details += [(key, literal(end)) for key, end in zip(_PERIOD, ends, strict=True) if end]
     if remarks or period:
         details.append(_RELATIONSHIP)
     qualified = _HAS_RELATION, Blank(list(dict.fromkeys(details)))
-    return ((kin, target), qualified) if kin and linked else (qualified,)
+    return [*((each, target) for each in kin if linked), qualified]
 
 
 def linked_term(route: Route, body: str) -> Statements:

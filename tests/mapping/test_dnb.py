@@ -20,3 +20,38 @@ OTHER = "500 1_ $$0 (DE-588)9990000018 $$a Roos, Jan"
 )
 def test_a_remark_gives_the_language_of_a_title(field, expected):
     assert added(WORK, field) == [f"variantNameForTheWork {expected}"]
+
+
+@pytest.mark.parametrize(
+    ("code", "remark", "relation", "named"),
+    [
+        ("beza", "Freund", "acquaintanceshipOrFriendship", "hasFriend"),
+        ("bezb", "Lehrer", "professionalRelationship", "hasTeacher"),
+        ("bezf", "Lehrer", "familialRelationship", "hasTeacher"),
+        ("rela", "Freundin", "relatedPerson", "hasFriend"),
+    ],
+)
+def test_friends_and_teachers_under_any_code(code, remark, relation, named):
+    assert added(PERSON, f"{OTHER} $$4 {code} $$9 v:{remark}") == [
+        f"{relation} gnd:9990000018",
+        f"agrelon:{named} gnd:9990000018",
+        f"hasRelation [ agrelon:{named} gnd:9990000018 ; a Relationship ]",
+    ]
+
+
+def test_a_cousin_keeps_the_role():
+    assert added(PERSON, f"{OTHER} $$4 bezf $$9 v:Cousin")[1:] == [
+        "agrelon:hasCousin gnd:9990000018",
+        "hasRelation [ familialRelationship gnd:9990000018 ; agrelon:hasCousin gnd:9990000018 ; "
+        'functionOrRoleAsLiteral "Cousin" ; a Relationship ]',
+    ]
+
+
+@pytest.mark.parametrize(
+    ("field", "role"),
+    [(f"{OTHER} $$4 bezb $$9 v:Bruder", "Bruder"), ("500 1_ $$a Roos $$9 v:Freund", "Freund")],
+)
+def test_a_word_that_no_property_says_stays_a_role(field, role):
+    statements = " ".join(added(PERSON, field))
+    assert f'functionOrRoleAsLiteral "{role}"' in statements
+    assert "agrelon" not in statements
