@@ -66,9 +66,12 @@ def relation(route: Route, body: str) -> Statements:
     statements: list[Statement] = []
     for code in codes or ["rela"]:
         linked, unlinked = properties(code, "530" if named == "u" else tag, kind, family)
-        if unlinked and not link:
-            statements.append((unlinked, literal(name)))
-            continue
+        # A property that stands in both columns takes only text.
+        if unlinked and (not link or unlinked == linked):
+            if text := name or name_of(tag, body):
+                statements.append((unlinked, literal(text)))
+                continue
+            linked = properties("rela", tag, kind)[0]
         statements.append((linked, link or _unlinked(named, family, name, body)))
         if named == "p" and kind in ("p", "family"):
             statements += _qualified(

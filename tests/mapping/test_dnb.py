@@ -55,3 +55,9 @@ def test_a_word_that_no_property_says_stays_a_role(field, role):
     statements = " ".join(added(PERSON, field))
     assert f'functionOrRoleAsLiteral "{role}"' in statements
     assert "agrelon" not in statements
+
+
+def test_an_academic_degree_is_text():
+    link = "550 __ $$0 (DE-588)9990000018"
+    assert added(PERSON, f"{link} $$a Magister $$4 akad") == ['academicDegree "Magister"']
+    assert added(PERSON, f"{link} $$4 akad") == ["relatedSubjectHeading gnd:9990000018"]
