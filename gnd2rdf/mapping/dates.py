@@ -40,6 +40,8 @@ def date(route: Route, body: str) -> Statements:
     whole, ends = codes[code]
     if not text:
         return ()
+    if whole not in _LIFE:
+        text = text.replace("ca. ca.", "ca.", 1)
     span = split_span(text) if ends else None
     spell = _life_date if whole in _LIFE else _century if code == "datu" else literal
     if span and ends:

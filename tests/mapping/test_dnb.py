@@ -61,3 +61,16 @@ def test_an_academic_degree_is_text():
     link = "550 __ $$0 (DE-588)9990000018"
     assert added(PERSON, f"{link} $$a Magister $$4 akad") == ['academicDegree "Magister"']
     assert added(PERSON, f"{link} $$4 akad") == ["relatedSubjectHeading gnd:9990000018"]
+
+
+@pytest.mark.parametrize(
+    ("field", "expected"),
+    [
+        ("$dca. 310-350$4datl", 'dateOfBirthAndDeath "[ca. 310-350]"'),
+        ("$d310-350$4datl", 'dateOfBirthAndDeath "[310-350]"'),
+        ("$dca. 330$4datw", 'periodOfActivity "ca. 330"'),
+        ("$d330$4datw", 'periodOfActivity "ca. 330"'),
+    ],
+)
+def test_a_typed_circa_stays(field, expected):
+    assert added("002@ $0Tp1\n028A $PAulus", f"060R {field}") == [expected]

@@ -203,7 +203,8 @@ def marc_dates(parts: Parts) -> Parts:
         elif code == "b":
             dates.append(f"-{value}" if value else "")
         elif code in ("c", "d"):
-            dates.append(_approximate(value) if code == "d" else value)
+            # The prefix stands for $d itself, so a "ca." that was typed stays behind it.
+            dates.append(f"ca. {value}" if code == "d" and value else value)
         else:
             rest.append((code, value))
             continue
