@@ -12,6 +12,7 @@ from gnd2rdf.terms import TYPE, Blank, Statement, Statements, gndo, literal, ter
 _PREFERRED_ENTITY = gndo("preferredNameEntityForThePerson")
 _VARIANT_ENTITY = gndo("variantNameEntityForThePerson")
 _ORIGINAL_SCRIPT = gndo("originalScriptNameOfThePerson")
+_DESCRIPTION = term("dcterms:description")
 _PERSONS = ("p", "n")
 
 
@@ -47,8 +48,11 @@ def variant_name(route: Route, body: str) -> Statements:
         return ()
     value = literal(name) + language_suffix(body, kind == "u")
     codes = [code.strip() for code in all_values(body, "4")] if CODE in body else ()
-    _, variant, abbreviated = route.names
+    _, variant, abbreviated, remarked = route.names
     statements: list[Statement] = [(abbreviated if "abku" in codes else variant, value)]
+    if remarked and (remarks := list(filter(None, map(str.strip, all_values(body, "9v:"))))):
+        notes = [(_DESCRIPTION, literal(_bracketed(remark))) for remark in dict.fromkeys(remarks)]
+        statements.append((remarked, Blank([(variant, value), *notes])))
     parts = person_parts(body) if kind in _PERSONS and tag == "400" else None
     if parts is not None:
         statements.append((_VARIANT_ENTITY, Blank(parts)))
@@ -59,6 +63,10 @@ def variant_name(route: Route, body: str) -> Statements:
             elif parts is not None:
                 statements.append((predicate, Blank([*parts, (TYPE, name_class)])))
     return statements
+
+
+def _bracketed(remark: str) -> str:
+    return remark if remark.startswith("(") and remark.endswith(")") else f"({remark})"
 
 
 def original_name(route: Route, body: str) -> Statements:

@@ -15,14 +15,15 @@ class NameProperties(NamedTuple):
     preferred: str = ""
     variant: str = ""
     abbreviated: str = ""
+    remarked: str = ""
 
 
 @table_cache()
 def name_properties(kind: str) -> NameProperties:
     if not (row := record_types().get(kind)):
         return NameProperties()
-    names = row["preferred"], row["variant"], row["abbreviated"] or row["variant"]
-    return NameProperties(*map(term, names))
+    names = row["preferred"], row["variant"], row["abbreviated"] or row["variant"], row["remarked"]
+    return NameProperties(*(name and term(name) for name in names))
 
 
 @table_cache()

@@ -77,7 +77,12 @@ def test_every_gndo_term_is_in_the_ontology(reference):
     for path in (MAPPINGS.parent / "gnd2rdf" / "mapping").glob("*.py"):
         used |= set(re.findall(r'gndo\("(\w+)"\)', path.read_text("utf-8")))
     # DNB publishes hasRelation, which its ontology spells hasRelationship.
-    assert used - known == {"hasRelation"}
+    since = {"DateSpecification", "relatedEntity", "variantNameEntity"}  # in the ontology 1.5.0
+    since |= {
+        "variantNameEntityForThe" + name
+        for name in ("ConferenceOrEvent", "CorporateBody", "PlaceOrGeographicName", "Work")
+    } | {"variantNameEntityForTheSubjectHeading"}
+    assert used - known == {"hasRelation", *since}
     assert len(used) > 250
 
 

@@ -74,3 +74,13 @@ def test_an_academic_degree_is_text():
 )
 def test_a_typed_circa_stays(field, expected):
     assert added("002@ $0Tp1\n028A $PAulus", f"060R {field}") == [expected]
+
+
+@pytest.mark.parametrize("remark", ["Quasisynonym", "(Quasisynonym)"])
+def test_a_variant_term_keeps_its_remark(remark):
+    name = 'variantNameForTheSubjectHeading "Weiher"'
+    assert added(SUBJECT, "450 __ $$a Weiher") == [name]
+    assert added(SUBJECT, f"450 __ $$a Weiher $$9 v:{remark}") == [
+        name,
+        f'variantNameEntityForTheSubjectHeading [ {name} ; dcterms:description "(Quasisynonym)" ]',
+    ]
