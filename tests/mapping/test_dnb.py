@@ -1,7 +1,12 @@
 """What DNB's published RDF and announcements say of single fields."""
 
+import io
+import json
+
 import pytest
 
+import gnd2rdf
+from tests.mapping.framing import framed
 from tests.mapping.helpers import added
 
 PERSON, WORK, SUBJECT = "100 1_ $$a Brandt, Ida", "130 _0 $$a Der Teich", "150 __ $$a Teich"
@@ -84,3 +89,13 @@ def test_a_variant_term_keeps_its_remark(remark):
         name,
         f'variantNameEntityForTheSubjectHeading [ {name} ; dcterms:description "(Quasisynonym)" ]',
     ]
+
+
+@pytest.mark.parametrize("layers", ["entity", "all"])
+def test_json_ld_can_be_framed_by_class(layers):
+    dump = io.BytesIO()
+    record = f"{PERSON}\n{OTHER} $$4 beza $$9 v:Nachbar\n\n{SUBJECT}"
+    gnd2rdf.convert(record.encode(), dump, to="jsonld", layers=layers, dialect="gnd")
+    (person,) = framed(json.loads(dump.getvalue()), "DifferentiatedPerson")
+    assert person["preferredNameForThePerson"] == "Brandt, Ida"
+    assert person["hasRelation"]["@type"] == "Relationship"

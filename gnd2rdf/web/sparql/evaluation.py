@@ -19,6 +19,7 @@ from gnd2rdf.terms import PREFIXES
 from gnd2rdf.web.graph import EndpointGraph, Location, Term
 from gnd2rdf.web.limits import SizedOutput
 from gnd2rdf.web.negotiation import RDF, negotiate
+from gnd2rdf.writers.documents import jsonld_document
 
 SHOWN_ROWS = 1000
 ROW_FORMATS = {
@@ -70,6 +71,10 @@ class Question:
         with failing_as_query():
             if to in FORMATS:
                 write_results(results, to, out.write)
+            elif isinstance(results, QueryTriples) and to == "jsonld":
+                lines = SizedOutput(self.megabytes)
+                results.serialize(lines, RdfFormat.N_TRIPLES)  # type: ignore[arg-type]
+                out.write(jsonld_document(bytes(lines.content)))
             elif isinstance(results, QueryTriples):
                 results.serialize(out, RdfFormat.from_media_type(RDF[to]))  # type: ignore[arg-type]
             else:
