@@ -1,6 +1,7 @@
 """What a table's declaration cannot say: that each row fits the others and is of use."""
 
 import re
+from collections import Counter
 
 from gnd2rdf.mapping.code_lists import CHECKED_LISTS, code_list
 from gnd2rdf.mapping.field_node import code_letter
@@ -19,6 +20,10 @@ def check_tables() -> None:
         formats = {row["tag"]: row for row in table(f"{dialect}-fields")}
         for tag, row in field_rows(dialect):
             _refuse(row, _mapper_fault(tag, row) or _subfield_fault(row, formats.get(tag), dialect))
+        tags = Counter(tag for tag, _ in field_rows(dialect))
+        for tag, row in field_rows(dialect):
+            if row["mapper"] == "none" and tags[tag] > 1 and row["tags"] == tag:
+                raise row.error(f"nothing would use this row: {tag} has another")
     lists = {*CHECKED_LISTS, *(row["value"] for row in table("fields") if row["namespace"])}
     for row in table("codes"):
         if row["list"] not in lists:

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from tests.cli.helpers import many_records, start, wait_for
+from tests.mapping.own_tables import edited
 
 distributed = pytest.importorskip("distributed")
 
@@ -55,6 +56,20 @@ def test_the_same_bytes_although_a_worker_is_killed(run, cluster, tmp_path):
     local = run("validate", "-", "--to", "csv", input=some).stdout
     assert run("validate", "-", "--to", "csv", "--scheduler", address, input=some).stdout == local
     assert local.count("country-code-missing") == 50
+
+    # A relative folder, which the workers could not find from theirs.
+    (tmp_path / "desk").mkdir()
+    edited(
+        tmp_path / "desk" / "own",
+        "record-types",
+        old="gndo:preferredNameForThePerson",
+        new="foaf:name",
+    )
+    for options, count in (("--mappings", "own"), 50), ((), 0):
+        done = run(
+            "convert", "-", "--scheduler", address, *options, input=some, cwd=tmp_path / "desk"
+        )
+        assert done.stdout.count("foaf:name ") == count
 
 
 def test_no_scheduler_there(run, monkeypatch):
