@@ -24,15 +24,18 @@ class Roles(NamedTuple):
 @table_cache()
 def roles() -> Roles:
     linked_terms = (row for row in table("fields") if row["mapper"] in ("term", "medium"))
+    linking = {row["property"] for row in (*table("relations"), *linked_terms)}
+    general = (row["general"] for row in table("terms") if row["term"] in linking)
     return Roles(
         {_bare(row["preferred"]): row["type"] for row in reversed(table("record-types"))},
         _terms("record-types", "variant", "abbreviated")
         | {_GNDO + "originalScriptNameOfThePerson"},
         _terms("variant-codes", "property")
+        | _terms("record-types", "remarked")
         | {_GNDO + "preferredNameEntityForThePerson", _GNDO + "variantNameEntityForThePerson"},
         _terms("record-types", "class") | _terms("entity-codes", "class"),
-        _terms("relations", "property", "family")
-        | {_bare(row["property"]) for row in linked_terms}
+        _terms("relations", "family")
+        | {_bare(name) for name in (*linking, *general) if name}
         | {_GNDO + "narrowerTermGeneral", _GNDO + "relatedTerm"},
         _terms("relations", "unlinked"),
         {

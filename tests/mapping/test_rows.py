@@ -314,7 +314,8 @@ def test_gnd_fields_are_those_of_the_format(reference):
     fields = {row["marc_tag"]: row for row in format_table(reference, "fields")}
     subfields = defaultdict(set)
     for row in format_table(reference, "subfields"):
-        subfields[row["marc_tag"]].add(code_letter(row["subfield"], True)[0])
+        if row["subfield"] != "9g:":  # the old spelling of $g
+            subfields[row["marc_tag"]].add(code_letter(row["subfield"], True)[0])
     differing = set()
     for row in table("gnd-fields"):
         field, tag = fields[row["tag"]], row["tag"]
@@ -325,7 +326,7 @@ def test_gnd_fields_are_those_of_the_format(reference):
         ):
             differing.add(tag)
         if row["once"] or row["repeatable"]:
-            former = {"079": "bv"}.get(tag, "")
+            former = {"079": "bv", "382": "V"}.get(tag, "")
             assert subfields[tag] - {"?", "9", *former} <= {*row["once"], *row["repeatable"]}, tag
     assert differing == {"672", "677", "885"}  # real records have them more widely
 
