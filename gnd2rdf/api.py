@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypedDict, TypeVar, Unpack, ca
 from gnd2rdf.conversion import check_layers, write_rdf
 from gnd2rdf.errors import OptionError
 from gnd2rdf.output import Target
-from gnd2rdf.pipeline import Observer, Run, Settings, tables_from
+from gnd2rdf.pipeline import Observer, Run, Settings
 from gnd2rdf.readers import Source
 from gnd2rdf.record import Dialect, Problem
 from gnd2rdf.services import addresses
 from gnd2rdf.summary import Summary
+from gnd2rdf.table_choice import tables_from
 from gnd2rdf.tables import in_effect, using
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
@@ -62,11 +63,12 @@ class _Warner(Observer):
 
 
 def _with_mappings(function: Callable[P, T]) -> Callable[P, T]:
-    """Run the function with the tables of its `mappings` argument."""
+    """Run the function with the tables of its `mappings` or `store` argument."""
 
     @wraps(function)
     def with_own_tables(*args: P.args, **options: P.kwargs) -> T:
-        with tables_from(cast(Path | None, options.pop("mappings", None))):
+        folders: Any = options.pop("mappings", None), options.get("store")
+        with tables_from(*folders):
             return function(*args, **options)
 
     return with_own_tables
@@ -275,7 +277,6 @@ def fetch(
     return Outcome(fetched.summary, {"fetched": fetched.summary.records}, missing)
 
 
-@_with_mappings
 def update(
     store: Path,
     *,
@@ -287,5 +288,6 @@ def update(
     """Apply the changes since the store's checkpoint, or since a time."""
     from gnd2rdf.services import updating
 
-    updated = updating.update(_run({}), store, since=since, set_name=set, url=url)
+    with tables_from(mappings, store):
+        updated = updating.update(_run({}), store, since=since, set_name=set, url=url)
     return Outcome(updated.summary, asdict(updated.counts), [str(gap) for gap in updated.gaps])

@@ -1,8 +1,6 @@
 """Cut the input into batches, read and map each, and hand it to a job."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
@@ -14,7 +12,7 @@ from gnd2rdf.mapping.table_checks import check_tables
 from gnd2rdf.readers import NOTATIONS, Batch, ReadOptions, Source, cut, read_batch
 from gnd2rdf.record import NOWHERE, Dialect, Problem
 from gnd2rdf.summary import KEPT_PROBLEMS, Summary
-from gnd2rdf.tables import in_effect, read_mappings, using, with_tables
+from gnd2rdf.tables import with_tables
 from gnd2rdf.workers import map_in_order
 
 Result = TypeVar("Result")
@@ -43,15 +41,6 @@ class Settings:
             raise OptionError(f"there is no dialect {self.dialect!r}: gnd, marc21")
         if self.jobs < 1:
             raise OptionError("jobs must be 1 or more")
-
-
-@contextmanager
-def tables_from(folder: str | os.PathLike[str] | None) -> Iterator[None]:
-    """Put a library's own tables in effect, if a folder is given."""
-    with using(in_effect() if folder is None else read_mappings(folder)):
-        if folder is not None:
-            check_tables()
-        yield
 
 
 class Observer:

@@ -12,10 +12,11 @@ import click
 
 from gnd2rdf.mapping import DEFAULT_BASE_IRI, LAYERS
 from gnd2rdf.mapping.identity import record_types
-from gnd2rdf.pipeline import Observer, Run, Settings, tables_from
+from gnd2rdf.pipeline import Observer, Run, Settings
 from gnd2rdf.readers import NOTATIONS
 from gnd2rdf.record import Problem
 from gnd2rdf.summary import Summary
+from gnd2rdf.table_choice import tables_from
 from gnd2rdf.tables import MAPPINGS
 from gnd2rdf.text import counted, printable
 from gnd2rdf.workers import available_cores
@@ -104,7 +105,7 @@ def mappings_option(command: Command) -> Command:
     )
     @wraps(command)
     def with_own_tables(mappings: str | None, **arguments: Any) -> Any:
-        with tables_from(mappings):
+        with tables_from(mappings, arguments.get("store")):
             return command(**arguments)
 
     return with_own_tables

@@ -29,6 +29,7 @@ from gnd2rdf.store.migration import convert
 from gnd2rdf.store.reading import Store
 from gnd2rdf.store.snapshots import keep_snapshot, remove_unused
 from gnd2rdf.store.writing import WritableStore
+from gnd2rdf.tables import are_in_effect
 
 StorePath = str | os.PathLike[str]
 
@@ -51,7 +52,7 @@ def open_store(path: StorePath, run: Run | None = None) -> Store:
     with ExitStack() as on_failure:
         on_failure.callback(store.close)
         store.check()
-        _warn_if_outdated(run, store)
+        _check_mapping(run, store)
         on_failure.pop_all()
     return store
 
@@ -125,7 +126,12 @@ def _converted_copy(run: Run, folder: Path, old: Manifest, obstacle: str) -> Sto
         return store
 
 
-def _warn_if_outdated(run: Run, store: Store) -> None:
+def _check_mapping(run: Run, store: Store) -> None:
+    if store.manifest.segments and not are_in_effect(store.manifest.mappings):
+        raise StoreError(
+            f"the store {store.path} was made with other tables. Start without --mappings to use "
+            f"those, or change them: `gnd2rdf load --store {store.path} --refresh --mappings DIR`"
+        )
     if store.is_outdated:
         run.observer.warn(
             f"the store {store.path} is outdated: another mapping or other rules made its graph "
@@ -164,7 +170,7 @@ def write_store(
             loading.refresh(run, store)
         else:
             store.check()
-            _warn_if_outdated(run, store)
+            _check_mapping(run, store)
         yield store
         store.commit()
 

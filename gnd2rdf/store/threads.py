@@ -4,6 +4,8 @@ import threading
 from collections.abc import Callable
 from typing import TypeVar
 
+from gnd2rdf.tables import with_tables
+
 Value = TypeVar("Value")
 _STACK_BYTES = 512 * 1024 * 1024
 
@@ -21,7 +23,7 @@ def aside(work: Callable[[], Value]) -> Value:
 
     usual = threading.stack_size(_STACK_BYTES)
     try:
-        thread = threading.Thread(target=keep_outcome, daemon=True)
+        thread = threading.Thread(target=with_tables(keep_outcome), daemon=True)
         thread.start()
     finally:
         threading.stack_size(usual)

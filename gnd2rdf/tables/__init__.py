@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from hashlib import blake2b
 from pathlib import Path
 
@@ -15,6 +16,7 @@ __all__ = [
     "SHAPES",
     "Mappings",
     "Row",
+    "are_in_effect",
     "fingerprint",
     "in_effect",
     "read_mappings",
@@ -48,7 +50,11 @@ def table(name: str) -> tuple[Row, ...]:
 
 @table_cache()
 def _unchecked(name: str) -> tuple[str, tuple[Row, ...]]:
-    file, text = json.loads(in_effect() or "{}").get(name) or _read(MAPPINGS / f"{name}.tsv")
+    try:
+        own = json.loads(in_effect() or "{}").get(name)
+        file, text = map(str, own or _read(MAPPINGS / f"{name}.tsv"))
+    except (ValueError, TypeError, AttributeError) as error:
+        raise TableError("their stored form is damaged") from error
     return file, _DECLARED.rows(name, file, read_rows(file, text))
 
 
@@ -90,3 +96,13 @@ def fingerprint() -> str:
     rows = [table(name) for name in table_names()]
     shapes = [path.read_text("utf-8") for path in sorted(SHAPES.glob("[a-z]*"))]
     return blake2b(json.dumps([rows, shapes], sort_keys=True).encode(), digest_size=16).hexdigest()
+
+
+def are_in_effect(mappings: str) -> bool:
+    """Whether these tables have the rows of those in effect."""
+    if mappings == in_effect():
+        return True
+    wanted = fingerprint()
+    with suppress(TableError), using(mappings):
+        return fingerprint() == wanted
+    return False

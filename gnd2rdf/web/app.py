@@ -5,12 +5,15 @@ from collections.abc import Awaitable, Callable
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from gnd2rdf.errors import Gnd2RdfError, StoreError
+from gnd2rdf.tables import in_effect, using
 from gnd2rdf.web.checking.page import check
 from gnd2rdf.web.entities.pages import entity
 from gnd2rdf.web.limits import Limits, Refusal
@@ -39,6 +42,7 @@ def create_app(site: Site, limits: Limits, base_iri: str) -> Starlette:
             Route("/check", check, methods=["GET", "POST"]),
             Mount("/static", StaticFiles(directory=FOLDER / "static")),
         ],
+        middleware=[Middleware(_with_tables, in_effect())],
         exception_handlers=dict.fromkeys(
             (Refusal, Gnd2RdfError, HTTPException, ClientDisconnect), _failed
         ),
@@ -49,6 +53,16 @@ def create_app(site: Site, limits: Limits, base_iri: str) -> Starlette:
     compile_templates()
     stored_rules()
     return app
+
+
+def _with_tables(app: ASGIApp, mappings: str) -> ASGIApp:
+    """A server need not hand its own context on to a request."""
+
+    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
+        with using(mappings):
+            await app(scope, receive, send)
+
+    return answer
 
 
 async def end_workers(app: Starlette) -> None:

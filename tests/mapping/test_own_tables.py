@@ -11,7 +11,7 @@ import pytest
 import gnd2rdf
 from gnd2rdf.cli.main import VERBS, cli
 from gnd2rdf.mapping.labels import label
-from gnd2rdf.pipeline import tables_from
+from gnd2rdf.table_choice import tables_from
 from gnd2rdf.tables import MAPPINGS, fingerprint, table_names
 from tests.mapping.helpers import added, turtle
 from tests.mapping.own_tables import edited
