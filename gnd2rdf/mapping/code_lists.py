@@ -2,9 +2,6 @@
 
 from gnd2rdf.tables import Row, table, table_cache
 
-CHECKED_LISTS = ("level", "subset", "usage", "language", "country", "category")
-"""The lists of codes.tsv that shapes ask for."""
-
 
 @table_cache()
 def code_rows(name: str) -> tuple[tuple[str, Row], ...]:

@@ -3,12 +3,14 @@
 import re
 from collections import Counter
 
-from gnd2rdf.mapping.code_lists import CHECKED_LISTS, code_list
+from gnd2rdf.mapping.code_lists import code_list
 from gnd2rdf.mapping.field_node import code_letter
 from gnd2rdf.mapping.field_table import MAPPERS, field_rows
 from gnd2rdf.record import is_control
 from gnd2rdf.tables import Row, table, table_cache, table_names
 from gnd2rdf.tables.declarations import suggestion
+
+_SHIPPED_LISTS = ("gender", "level", "subset", "usage", "language", "country", "category")
 
 
 @table_cache()
@@ -24,7 +26,7 @@ def check_tables() -> None:
         for tag, row in field_rows(dialect):
             if row["mapper"] == "none" and tags[tag] > 1 and row["tags"] == tag:
                 raise row.error(f"nothing would use this row: {tag} has another")
-    lists = {*CHECKED_LISTS, *(row["value"] for row in table("fields") if row["namespace"])}
+    lists = {*_SHIPPED_LISTS, *(row["value"] for row in table("fields") if row["namespace"])}
     for row in table("codes"):
         if row["list"] not in lists:
             hint = suggestion(row["list"], lists)
@@ -34,6 +36,12 @@ def check_tables() -> None:
     for row in table("variant-codes"):
         if row["class"] and not (row["property"] and row["tags"] == "400"):
             raise row.error("a class needs a property, and the tag 400 alone")
+        if row["record_types"] and not (row["property"] or row["tags"] == "410"):
+            raise row.error("record types count only with a property, or with the tag 410 alone")
+    for row in table("relations"):
+        _refuse(row, row["family"] and "500" not in row["tags"] and "only a 500 names a family")
+        if (row["unlinked"] or row["family"]) and not row["property"]:
+            raise row.error("unlinked and family need a property")
     for row in table("marc21-relations"):
         _refuse(row, bool(row["code"]) == bool(row["property"]) and "give a code or a property")
     for row in table("identifiers"):
@@ -44,7 +52,7 @@ def check_tables() -> None:
         _refuse(row, not groups and "the pattern needs brackets around the number")
 
 
-def _refuse(row: Row, cause: str | bool) -> None:
+def _refuse(row: Row, cause: object) -> None:
     if cause:
         raise row.error(str(cause))
 

@@ -62,7 +62,10 @@ class Declarations:
             if form == "text?":
                 continue
             fault = self._checker(form.rstrip("?*+"), tables)
-            for cell, row in {row[column]: row for row in reversed(rows)}.items():
+            first_rows: dict[str, Row] = {}
+            for row in rows:
+                first_rows.setdefault(row[column], row)
+            for cell, row in first_rows.items():
                 if not cell and form[-1] not in "?*":
                     raise row.error(f"the column {column} is empty")
                 for value in cell.split() if form[-1] in "*+" else filter(None, [cell]):

@@ -129,6 +129,13 @@ def test_a_deleted_row_leaves_its_field_unmapped(tmp_path):
     assert (dict(summary.unmapped), b"XA-DE" in output.getvalue()) == ({"043": 1}, False)
 
 
+def test_any_row_of_the_field_table_may_go(tmp_path):
+    edited(tmp_path, "fields", old="375|", new="# 375|")
+    assert "gender" not in turtle(PERSON, "375 __ $$a 2", mappings=tmp_path)
+    (tmp_path / "fields.tsv").write_text("tags\tmapper\n")
+    assert "Brandt" not in turtle(PERSON, mappings=tmp_path)
+
+
 def test_the_table_wins_over_the_domain_for_the_types_that_it_lists(tmp_path):
     edited(tmp_path, "relations", old="gndo:addressee", new="gndo:architect")
     statements = added("130 _0 $$a Brief", f"500 1_ {LINK} $$4 adre", mappings=tmp_path)
@@ -163,6 +170,9 @@ def test_the_table_wins_over_the_domain_for_the_types_that_it_lists(tmp_path):
         ("codes", "contry|XA-XK", "uses the list contry; did you mean country?"),
         ("codes", "category|02. Jan", "Excel may have made a date"),
         ("concordance-codes", "#NAME?|gndo:equivalence|skos:closeMatch", "for a formula"),
+        ("relations", "xxxx|510|p|gndo:author||gndo:relatedFamily", "only a 500"),
+        ("variant-codes", "nmun|451|g", "record types count only"),
+        ("name-parts", "n|x|_", "is not one of"),
         ("date-codes", "date|b|dcterms:date|dcterms:created", "both start and end"),
         ("identifiers", "hls|(|https://hls.example/{}", "no regular expression"),
     ],
