@@ -10,6 +10,8 @@ from gnd2rdf.terms import GND
 GND_NUMBER = "DE-588"
 INTERNAL_NUMBER = "DE-101"
 GND_PREFIX = f"({GND_NUMBER})"
+FORMER_FILES = GND_NUMBER, "DE-588a", "DE-588b", "DE-588c"
+"""Those of former numbers: the GND itself, then PND, GKD and SWD."""
 GND_LINK = SUBFIELD + "0" + GND_PREFIX
 
 _NUMBER = re.compile(r"[1-9](?:[0-9]{7,8}|[0-9]{0,7}-)[0-9X]")
@@ -43,25 +45,31 @@ def number_in_uri(text: str) -> str | None:
     return match[1].upper() if match else None
 
 
-def typed_number(spelling: str) -> tuple[str, str] | None:
-    """A well-formed number as someone typed or pasted it, and the file that it is of.
+def spelled_number(spelling: str) -> tuple[str, str]:
+    """A number as someone typed or pasted it, well-formed or not, and the file that it is of.
 
     That is DE-588, one of the files before the GND (DE-588a to DE-588c), or DNB's own DE-101.
+    Both are empty for any other text.
     """
     text = normalize("NFKC", spelling).translate(_HYPHENS)
     match = _SPELLING.fullmatch(text.strip().strip("<>\"',;\ufeff\u200b"))
     if not match:
-        return None
-    number, source = match["number"].upper(), match["source"] or GND_NUMBER
-    if match["internal"] or source.upper() == INTERNAL_NUMBER:
-        return (number, INTERNAL_NUMBER) if _INTERNAL.fullmatch(number) else None
-    return (number, "DE" + source[2:].lower()) if is_well_formed(number) else None
+        return "", ""
+    source = INTERNAL_NUMBER if match["internal"] else match["source"] or GND_NUMBER
+    return match["number"].upper(), "DE" + source[2:].lower()
+
+
+def typed_number(spelling: str) -> tuple[str, str] | None:
+    """The same, if it is well-formed."""
+    number, source = spelled_number(spelling)
+    form = _INTERNAL if source == INTERNAL_NUMBER else _NUMBER
+    return (number, source) if form.fullmatch(number) else None
 
 
 def typed_gnd_number(spelling: str) -> str | None:
     """Not a number of another file."""
-    typed = typed_number(spelling)
-    return typed[0] if typed and typed[1] == GND_NUMBER else None
+    number, source = spelled_number(spelling)
+    return number if source == GND_NUMBER and is_well_formed(number) else None
 
 
 def spellings_in(text: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gnd2rdf.gnd_numbers import link_target
+from gnd2rdf.gnd_numbers import GND_NUMBER, link_target
 from gnd2rdf.mapping.concordances import first_url
 from gnd2rdf.mapping.identity import type_of_name
 from gnd2rdf.mapping.name_text import plain_name
@@ -42,6 +42,6 @@ def relation(route: Route, body: str) -> Statements:
     named, name = type_of_name(route.tag, body), plain_name(route.tag, body)
     predicate = _property(first_value(body, "w")[:1], route.tag, named, route.kind)
     # A bare number in $0 is some other file's.
-    link = link_target(body) if "DE-588" in body or "d-nb.info" in body else first_url(body, "01")
+    link = link_target(body) if GND_NUMBER in body or "d-nb.info" in body else first_url(body, "01")
     target = link or (name and by_name(named, name))
     return ((predicate, target),) if target else ()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from unicodedata import normalize
 from zlib import crc32
 
-from gnd2rdf.gnd_numbers import GND_PREFIX, number_in_uri
+from gnd2rdf.gnd_numbers import GND_NUMBER, GND_PREFIX, INTERNAL_NUMBER, number_in_uri
 from gnd2rdf.mapping.code_lists import code_list
 from gnd2rdf.record import (
     NONSORT_END,
@@ -105,7 +105,7 @@ def _is_gnd(fields: list[Field], text: str) -> bool:
         return True
     codes = code_list("relation")
     # Other files cite GND numbers in 024 too.
-    from_dnb = ("003", "DE-101") in fields or ("003", "DE-588") in fields
+    from_dnb = ("003", INTERNAL_NUMBER) in fields or ("003", GND_NUMBER) in fields
     return any(
         (tag == "035" and has_subfield(body, "a" + GND_PREFIX))
         or (tag == "024" and from_dnb and number_in_uri(first_value(body, "a")))

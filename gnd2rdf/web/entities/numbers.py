@@ -4,7 +4,13 @@ import re
 from typing import NamedTuple
 from urllib.parse import quote
 
-from gnd2rdf.gnd_numbers import GND_NUMBER, is_well_formed, number_in_uri, typed_number
+from gnd2rdf.gnd_numbers import (
+    FORMER_FILES,
+    GND_NUMBER,
+    INTERNAL_NUMBER,
+    is_well_formed,
+    spelled_number,
+)
 from gnd2rdf.search.cards import id_of
 from gnd2rdf.store.record_files import FORMER, OLD, OWN
 from gnd2rdf.web.site import View
@@ -12,9 +18,6 @@ from gnd2rdf.web.site import View
 _INTERNAL = "https://d-nb.info/"
 _NUMBER = re.compile(r"[0-9][0-9X-]{1,20}")
 _OLD_NUMBER = re.compile(r"\(DE-[0-9]+[a-z]?\)[0-9X-]+")
-_PREFIX = re.compile(r"\(DE-588\)|gnd\s*:?", re.IGNORECASE)
-# The GND's own former numbers, then those of PND, GKD and SWD.
-_FILES = ("(DE-588)", "(DE-588a)", "(DE-588b)", "(DE-588c)")
 
 
 class Resolved(NamedTuple):
@@ -25,12 +28,8 @@ class Resolved(NamedTuple):
 
 def tidied(text: str) -> str:
     """A GND number without its prefix or address; any other text as it is."""
-    if (typed := typed_number(text)) and typed[1] == GND_NUMBER:
-        return typed[0]
-    # A number that is not well-formed gets a page that says so.
-    text = text.strip().removesuffix("/").removesuffix("/about")
-    number = number_in_uri(text) or _PREFIX.sub("", text, count=1).strip().upper()
-    return number if _NUMBER.fullmatch(number) else text
+    number, source = spelled_number(text)
+    return number if source == GND_NUMBER else text.strip().removesuffix("/").removesuffix("/about")
 
 
 def iri_of(view: View, key: str) -> str:
@@ -76,9 +75,9 @@ def numbered(view: View, text: str) -> list[str]:
     found = [own.id] if own.iri else []
     olds = [number] if _OLD_NUMBER.fullmatch(number) else []
     if _NUMBER.fullmatch(number):
-        olds = [file + number for file in _FILES]
+        olds = [f"({file}){number}" for file in FORMER_FILES]
     for old in olds:
         found += view.graph.ids_with(OLD, old)
-    if olds and len(internal := number.removeprefix("(DE-101)")) > 7:
+    if olds and len(internal := number.removeprefix(f"({INTERNAL_NUMBER})")) > 7:
         found += view.graph.ids_with(OWN, internal)
     return list(dict.fromkeys(found))
