@@ -1,5 +1,6 @@
 """Cut the input into batches, read and map each, and hand it to a job."""
 
+import gc
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -65,8 +66,15 @@ class _Work(Generic[Result]):
     base_iri: str
 
     def __call__(self, batch: Batch) -> tuple[Result, Summary]:
-        summary = Summary()
-        return self.job(self._described(batch, summary)), summary
+        # A batch makes a million tuples and no cycles. Looking for cycles among them would take
+        # a quarter of a validation's time.
+        summary, collecting = Summary(), gc.isenabled()
+        gc.disable()
+        try:
+            return self.job(self._described(batch, summary)), summary
+        finally:
+            if collecting:
+                gc.enable()
 
     def _described(self, batch: Batch, summary: Summary) -> Iterator[Description]:
         categories, unmapped = [], []

@@ -1,17 +1,15 @@
 """The entity layer: what DNB would publish of a record."""
 
-from operator import itemgetter
 from typing import NamedTuple
 
 from gnd2rdf.mapping import concordances, relations
-from gnd2rdf.mapping.field_table import routing
+from gnd2rdf.mapping.field_table import OCCUPATIONS, routing
 from gnd2rdf.mapping.identity import Identity, record_types
 from gnd2rdf.record import Field, has_subfield
 from gnd2rdf.tables import table, table_cache
 from gnd2rdf.terms import SAME_AS, TYPE, Blank, Node, Statement, Statements, gndo, term
 
 _DESCRIBED_BY, _IDENTIFIER = term("wdrs:describedby"), gndo("gndIdentifier")
-_TAG = itemgetter(0)
 _LICENCE = term("dcterms:license"), "<http://creativecommons.org/publicdomain/zero/1.0/>"
 
 
@@ -33,14 +31,14 @@ def entity_layer(identity: Identity, fields: list[Field]) -> EntityLayer:
     unmapped = []
     by_tag: dict[str, list[int]] = {}
     for index, (tag, body) in enumerate(fields):
-        route = routes.get(tag)
-        if route is None:
+        if tag not in routes:
             unmapped.append(tag)
             continue
+        route = routes[tag]
         # A second heading is kept as a variant.
         if mapper := route.heading if index == heading else route.entity:
             by_field[index] = mapper(body)
-            if route.review or tag == _OCCUPATIONS:
+            if route.tracked:
                 by_tag.setdefault(tag, []).append(index)
         if route.record:
             about += route.record(body)
@@ -60,16 +58,18 @@ def entity_layer(identity: Identity, fields: list[Field]) -> EntityLayer:
     for mapped in filter(None, by_field):
         found += mapped
     for tag, default in defaults:
-        found += () if tag in map(_TAG, fields) else default
+        found += () if tag in by_tag else default
     # A dict keeps the order and drops what two fields say alike.
     statements = dict.fromkeys(found)
-    if number and (own := concordances.former_number(number))[1] in statements:
+    subject = f"<{identity.entity}>"
+    if number and (SAME_AS, subject) in statements and not stub:
         # A record may list its own number as a former one, and is not deprecated by that.
+        own = concordances.former_number(number)
         statements = {each: None for each in statements if each not in own}
         by_field = [[each for each in mapped if each not in own] for mapped in by_field]
-    if _OCCUPATIONS in by_tag:
-        _order_occupations(statements, by_field, by_tag[_OCCUPATIONS], fields)
-    entity = Node(f"<{identity.entity}>", list(statements))
+    if OCCUPATIONS in by_tag:
+        _order_occupations(statements, by_field, by_tag[OCCUPATIONS], fields)
+    entity = Node(subject, list(statements))
     return EntityLayer(entity, Node(record, list(dict.fromkeys(about))), by_field, unmapped)
 
 
@@ -90,7 +90,6 @@ def _stub(identity: Identity) -> Statements:
     return [(SAME_AS, f"<{target}>"), (term("dnbt:canonicalUri"), f'"{target}"')]
 
 
-_OCCUPATIONS = "550"
 _SEQUENCE = TYPE, term("rdf:Seq")
 _MEMBER = term("rdf:_{}")
 

@@ -60,6 +60,7 @@ MAPPERS = {
 # Codes, occupations, places and sources recur word for word in record after record.
 RECURRING = frozenset("040 042 043 065 075 079 375 377 548 550 551 667 670".split())  # noqa: SIM905
 
+OCCUPATIONS = "550"
 _CONDITION = re.compile(r"(\w+)(!?)=?(.*)")
 
 
@@ -72,6 +73,8 @@ class TagRoutes:
     """Takes the place of `entity` in the first 1XX."""
     record: FieldFunction | None = None
     review: Review | None = None
+    tracked: bool = False
+    """Whether the entity layer notes where these fields stand."""
 
 
 class Routing(NamedTuple):
@@ -102,6 +105,7 @@ def routing(gnd: bool, stub: bool, kind: str) -> Routing:
             for_heading = use.for_heading or use.function
             routes.heading = _with(routes.heading, for_heading, route, row["when"])
             routes.review = routes.review or use.review
+            routes.tracked |= bool(use.review) or tag == OCCUPATIONS or row["mapper"] == "gender"
             if row["mapper"] == "gender" and kind == "p":
                 found.defaults.append((tag, attributes.unknown_gender(route)))
     for routes in (found.tags[tag] for tag in RECURRING & found.tags.keys()):

@@ -5,7 +5,7 @@ from gnd2rdf.mapping.languages import language_suffix
 from gnd2rdf.mapping.name_text import name_of, person_parts
 from gnd2rdf.mapping.route import Route
 from gnd2rdf.mapping.scripts import main_script
-from gnd2rdf.record import all_values, has_subfield
+from gnd2rdf.record import SUBFIELD, all_values, has_subfield
 from gnd2rdf.tables import table, table_cache
 from gnd2rdf.terms import TYPE, Blank, Statement, Statements, gndo, literal, term
 
@@ -13,6 +13,7 @@ _PREFERRED_ENTITY = gndo("preferredNameEntityForThePerson")
 _VARIANT_ENTITY = gndo("variantNameEntityForThePerson")
 _ORIGINAL_SCRIPT = gndo("originalScriptNameOfThePerson")
 _DESCRIPTION = term("dcterms:description")
+_EXTENSION = SUBFIELD + "9"
 _PERSONS = ("p", "n")
 
 
@@ -46,7 +47,9 @@ def variant_name(route: Route, body: str) -> Statements:
     name = name_of(tag, body, kind, route.punctuation)
     if not name or not kind:
         return ()
-    value = literal(name) + language_suffix(body, kind == "u")
+    value = literal(name)
+    if _EXTENSION in body:
+        value += language_suffix(body, kind == "u")
     codes = [code.strip() for code in all_values(body, "4")] if CODE in body else ()
     _, variant, abbreviated, remarked = route.names
     statements: list[Statement] = [(abbreviated if "abku" in codes else variant, value)]

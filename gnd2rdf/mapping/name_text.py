@@ -94,28 +94,26 @@ def person_parts(body: str) -> list[Statement]:
     for part in body.split(SUBFIELD)[1:]:
         code = part[:1]
         if code == "a":
-            statements += _main_parts(body[0], part[1:].strip())
+            name, prefix = part[1:].strip(), ""
+            if NONSORT_START in name or NONSORT_END in name:
+                name, prefix = _without_prefix(name)
+            surname, comma, forename = name.partition(",")
+            if body[0] == "0" or not (comma or body[0] == "1"):
+                statements += [(_PERSONAL_NAME, literal(name))] if name else []
+                surname = forename = ""
+            if forename := forename.strip():
+                statements.append((_FORENAME, literal(forename)))
+            if prefix:
+                statements.append((_PREFIX, literal(prefix)))
+            if surname := surname.rstrip():
+                statements.append((_SURNAME, literal(surname)))
         elif code in _ADDITIONS and (value := unmarked(part[1:].strip())):
             statements.append((_ADDITIONS[code], literal(value)))
     return list(dict.fromkeys(statements)) if len(statements) > 2 else statements
 
 
-def _main_parts(indicator: str, name: str) -> list[Statement]:
-    prefix = ""
-    if NONSORT_START in name or NONSORT_END in name:
-        if name.endswith(NONSORT_END) and (start := name.rfind(NONSORT_START)) > 0:
-            name, prefix = name[:start].rstrip(), unmarked(name[start:])
-        name = unmarked(name)
-    surname, comma, forename = name.partition(",")
-    if indicator == "0" or not (comma or indicator == "1"):
-        surname, forename = "", ""
-    else:
-        name, surname, forename = "", surname.rstrip(), forename.strip()
-    statements: list[Statement] = [(_PERSONAL_NAME, literal(name))] if name else []
-    if forename:
-        statements.append((_FORENAME, literal(forename)))
-    if prefix:
-        statements.append((_PREFIX, literal(prefix)))
-    if surname:
-        statements.append((_SURNAME, literal(surname)))
-    return statements
+def _without_prefix(name: str) -> tuple[str, str]:
+    """The name, and the non-sorting words at its end."""
+    if name.endswith(NONSORT_END) and (start := name.rfind(NONSORT_START)) > 0:
+        return unmarked(name[:start].rstrip()), unmarked(name[start:])
+    return unmarked(name), ""

@@ -21,13 +21,7 @@ def short(iri: str) -> str:
     return f"{_PREFIX_OF[match[1]]}:{match[2]}" if match else iri
 
 
-class _Predicates(dict[str, str]):
-    def __missing__(self, iri: str) -> str:
-        name = self[iri] = short(iri)
-        return name
-
-
-_PREDICATES = _Predicates({TYPE: "a"})
+_PREDICATES = {TYPE: "a"}
 
 
 def add_blocks(blocks: list[str], nodes: Iterable[Node]) -> None:
@@ -48,5 +42,7 @@ def _pairs(statements: Statements) -> list[str]:
         elif value[-1] == ">":
             text, _, datatype = value.rpartition("^^")
             value = f"{text}^^{short(datatype)}"
+        if predicate not in _PREDICATES:
+            _PREDICATES[predicate] = short(predicate)
         pairs.append(f"{_PREDICATES[predicate]} {value}")
     return pairs
