@@ -23,7 +23,7 @@ from gnd2rdf.table_choice import tables_from
 from gnd2rdf.tables import in_effect, using
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
-from gnd2rdf.validation.rules import Level
+from gnd2rdf.validation.rule_set import Level
 from gnd2rdf.writers.rdflib_graph import nodes_of, to_rdflib
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from gnd2rdf.output import format_of, open_output
 from gnd2rdf.reports.phrases import Words
 from gnd2rdf.rule_docs.explanations import all_rules, explanation, listing, profiles_of
 from gnd2rdf.validation.options import Checks, find_rule
-from gnd2rdf.validation.rules import Rule
+from gnd2rdf.validation.rule_set import Rule
 
 _FORMATS = {"text": (".txt", ".text"), "ttl": (".ttl",)}
 

@@ -22,7 +22,7 @@ from gnd2rdf.reports import open_report
 from gnd2rdf.store import map_stored, open_store
 from gnd2rdf.summary import Summary
 from gnd2rdf.validation.options import Checks
-from gnd2rdf.validation.rules import Level
+from gnd2rdf.validation.rule_set import Level
 from gnd2rdf.workers import map_in_order
 
 # Parsing is quick, so it takes more records to repay starting workers than mapping does.

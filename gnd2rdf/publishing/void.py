@@ -9,7 +9,7 @@ from gnd2rdf.publishing.metadata import Metadata
 from gnd2rdf.publishing.release_files import Dump, File
 from gnd2rdf.templating import templates_in
 from gnd2rdf.terms import GND, PREFIXES, literal
-from gnd2rdf.validation.rules import Level
+from gnd2rdf.validation.rule_set import Level
 from gnd2rdf.writers import FORMATS
 
 _FORMAT_NAMES = {"ttl": "Turtle", "nt": "N-Triples", "jsonld": "JSON-LD", "rdfxml": "RDF/XML"}

@@ -19,8 +19,8 @@ from gnd2rdf.readers import Source
 from gnd2rdf.sparql.tokens import tokenise
 from gnd2rdf.store import open_store, temporary_store
 from gnd2rdf.store.endpoint import Endpoint
-from gnd2rdf.store.threads import aside
 from gnd2rdf.terms import PREFIXES
+from gnd2rdf.threads import run_interruptibly
 
 if TYPE_CHECKING:
     from rdflib.query import Result
@@ -52,7 +52,7 @@ def write_answer(
     if query == "-" and "-" in sources:
         raise OptionError("standard input cannot give both the query and the records")
     found = find_query(query)
-    prepared = aside(lambda: prepare(found, params, unparsed=endpoint is not None))
+    prepared = run_interruptibly(lambda: prepare(found, params, unparsed=endpoint is not None))
     gives_graph = prepared.form in ("CONSTRUCT", "DESCRIBE")
     suffixes = {name: form.suffixes for name, form in FORMATS.items()}
     chosen = format_of(target, to, suffixes, "ttl" if gives_graph else "table")
@@ -62,7 +62,9 @@ def write_answer(
         open_output(target) as sink,
         _graph(run, found, prepared, sources, store, endpoint) as graph,
     ):
-        aside(lambda: write_results(execute(prepared, graph), chosen, sink.write, width=width))
+        run_interruptibly(
+            lambda: write_results(execute(prepared, graph), chosen, sink.write, width=width)
+        )
 
 
 def query_result(
@@ -76,9 +78,9 @@ def query_result(
 ) -> "Result":
     """The same for Python."""
     found = find_query(query)
-    prepared = aside(lambda: prepare(found, params, unparsed=endpoint is not None))
+    prepared = run_interruptibly(lambda: prepare(found, params, unparsed=endpoint is not None))
     with _graph(run, found, prepared, sources, store, endpoint) as graph:
-        return aside(lambda: _for_rdflib(execute(prepared, graph), prepared.form))
+        return run_interruptibly(lambda: _for_rdflib(execute(prepared, graph), prepared.form))
 
 
 @contextmanager
@@ -97,7 +99,9 @@ def _graph(
             yield Endpoint(endpoint)
         except QueryError:
             # A server may know more than SPARQL 1.1, so ours is only the second opinion.
-            aside(lambda: check_syntax(query.text, tokenise(query.text), allow_service=True))
+            run_interruptibly(
+                lambda: check_syntax(query.text, tokenise(query.text), allow_service=True)
+            )
             raise
         return
     if store is not None:

@@ -16,7 +16,7 @@ from gnd2rdf.terms import GND
 from gnd2rdf.text import printable, shortened
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
-from gnd2rdf.validation.rules import LEVELS
+from gnd2rdf.validation.rule_set import LEVELS
 
 FIRST_FINDINGS = 5000
 """So many are listed whatever their rule, which makes a small report complete."""

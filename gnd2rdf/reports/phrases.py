@@ -8,7 +8,7 @@ from gnd2rdf.record import Position
 from gnd2rdf.summary import Summary
 from gnd2rdf.text import printable
 from gnd2rdf.validation.options import Checks
-from gnd2rdf.validation.rules import Level
+from gnd2rdf.validation.rule_set import Level
 
 
 @cache

@@ -10,7 +10,7 @@ from gnd2rdf.summary import Summary
 from gnd2rdf.terms import TYPE, Blank, Statement, g2r, literal, term
 from gnd2rdf.text import escape_controls
 from gnd2rdf.validation.findings import Finding
-from gnd2rdf.validation.rules import RULE_ID, SEVERITIES
+from gnd2rdf.validation.rule_set import RULE_ID, SEVERITIES
 from gnd2rdf.validation.shape_graph import ShapeGraph
 from gnd2rdf.writers.turtle import HEADER, short
 

@@ -12,7 +12,7 @@ from gnd2rdf.summary import Summary
 from gnd2rdf.text import printable
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
-from gnd2rdf.validation.rules import LEVELS
+from gnd2rdf.validation.rule_set import LEVELS
 
 _COLOURS = {"error": "31", "warning": "33", "info": "36", "heading": "1"}
 

@@ -12,7 +12,7 @@ from gnd2rdf.reports.phrases import Words
 from gnd2rdf.summary import Summary
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
-from gnd2rdf.validation.rules import LEVELS, Level
+from gnd2rdf.validation.rule_set import LEVELS, Level
 
 # Each write to a compressed file is a member of its own, and small members compress badly.
 _PIECE, _COMPRESSED_PIECE = 16_000, 1_000_000

@@ -10,7 +10,7 @@ from gnd2rdf.tables import table_cache
 from gnd2rdf.text import printable
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.profiles import PROFILES
-from gnd2rdf.validation.rules import Rule, profile_rules
+from gnd2rdf.validation.rule_set import Rule, profile_rules
 
 _WIDTH = 88
 

@@ -8,7 +8,7 @@ from gnd2rdf.rule_docs.allowed_values import allowance
 from gnd2rdf.rule_docs.explanations import all_rules, conditions, profiles_of
 from gnd2rdf.tables import SHAPES
 from gnd2rdf.validation.profiles import PROFILES, profile
-from gnd2rdf.validation.rules import Rule
+from gnd2rdf.validation.rule_set import Rule
 
 COMMAND = "python -m gnd2rdf.rule_docs.reference > docs/rules.md"
 

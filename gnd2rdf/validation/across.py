@@ -22,7 +22,7 @@ from gnd2rdf.validation.findings import Finding, make_findings
 from gnd2rdf.validation.links import LinkResult, link_graph, link_results
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.record_findings import record_findings
-from gnd2rdf.validation.rules import shape_set
+from gnd2rdf.validation.rule_set import shape_set
 
 _COMPONENT = term("sh:SPARQLConstraintComponent")
 _BYTES_A_LOAD = 24_000_000

@@ -14,7 +14,7 @@ from gnd2rdf.terms import plain_text
 from gnd2rdf.validation.advice import Case, advise
 from gnd2rdf.validation.engines import Result
 from gnd2rdf.validation.notation import in_notation
-from gnd2rdf.validation.rules import Level, Shape
+from gnd2rdf.validation.rule_set import Level, Shape
 
 _TAG_IN_PATH = re.compile(r"marc#tag-(\w+)>")
 

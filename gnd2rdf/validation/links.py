@@ -9,13 +9,13 @@ import pyoxigraph
 from pyoxigraph import Literal, NamedNode
 
 from gnd2rdf.mapping import Description
-from gnd2rdf.store.threads import aside
 from gnd2rdf.tables import table_cache
 from gnd2rdf.terms import PREFIXES, TYPE, Node, term
+from gnd2rdf.threads import run_interruptibly
 from gnd2rdf.validation.link_advice import advise
 from gnd2rdf.validation.loops import components
 from gnd2rdf.validation.options import Checks
-from gnd2rdf.validation.rules import Shape, shape_set
+from gnd2rdf.validation.rule_set import Shape, shape_set
 from gnd2rdf.writers.lines import add_lines
 
 _NAME = re.compile(r"\b(?:g2r|gndo|owl|sub):\w+")
@@ -79,7 +79,7 @@ def _has_link(node: Node) -> bool:
 
 def link_results(checks: Checks, graph: pyoxigraph.Store) -> Iterator[LinkResult]:
     for shape in link_shapes(checks):
-        yield from aside(partial(_results_of, shape, checks, graph))
+        yield from run_interruptibly(partial(_results_of, shape, checks, graph))
 
 
 def _results_of(shape: Shape, checks: Checks, graph: pyoxigraph.Store) -> list[LinkResult]:

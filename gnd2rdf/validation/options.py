@@ -10,7 +10,7 @@ from gnd2rdf.pipeline import Settings
 from gnd2rdf.validation import own_shapes
 from gnd2rdf.validation.engines import ENGINES
 from gnd2rdf.validation.profiles import PROFILES, profile
-from gnd2rdf.validation.rules import (
+from gnd2rdf.validation.rule_set import (
     LANGUAGES,
     LEVELS,
     Level,

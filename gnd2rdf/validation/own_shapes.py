@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from gnd2rdf.errors import OptionError
-from gnd2rdf.validation.rules import ShapeSet, read_shapes
+from gnd2rdf.validation.rule_set import ShapeSet, read_shapes
 from gnd2rdf.validation.shape_graph import ShapeGraph
 
 

@@ -13,7 +13,7 @@ from gnd2rdf.validation.findings import Finding, make_findings
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.own_shapes import own_shape_set
 from gnd2rdf.validation.pruning import Reach, need_whole_graph
-from gnd2rdf.validation.rules import Shape, ShapeSet, shape_set
+from gnd2rdf.validation.rule_set import Shape, ShapeSet, shape_set
 from gnd2rdf.writers import piece
 
 Results = list[tuple[Shape, Result]]

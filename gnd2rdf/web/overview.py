@@ -6,7 +6,7 @@ from starlette.responses import Response
 
 from gnd2rdf.search.index import Hit
 from gnd2rdf.tables import table_cache
-from gnd2rdf.validation.rules import Rule, profile_rules
+from gnd2rdf.validation.rule_set import Rule, profile_rules
 from gnd2rdf.web.entities.numbers import numbered
 from gnd2rdf.web.entities.stored import field_from, finding_from
 from gnd2rdf.web.forms import page_number

@@ -13,7 +13,7 @@ from rdflib.plugins.sparql import prepareQuery
 
 import gnd2rdf
 from gnd2rdf.validation.loops import components
-from gnd2rdf.validation.rules import shape_set
+from gnd2rdf.validation.rule_set import shape_set
 from tests.querying.helpers import (
     EXAMPLES,
     as_sources,

@@ -8,7 +8,7 @@ import pytest
 from rdflib import SH, BNode, Graph
 
 from gnd2rdf.mapping import describe
-from gnd2rdf.validation import rules
+from gnd2rdf.validation import rule_set
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.profiles import source_text
 from gnd2rdf.validation.pruning import need_whole_graph
@@ -57,7 +57,7 @@ def check(descriptions):
         return [each for found in record_findings(checks, descriptions) for each in found]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rules, "source_text", with_added)
+        patch.setattr(rule_set, "source_text", with_added)
         yield check
 
 
@@ -75,14 +75,16 @@ def stock(descriptions):
 
 @pytest.mark.parametrize("engine", ["fast", "pyshacl"])
 def test_added_rules_find_what_stock_pyshacl_finds(check, stock, engine):
-    shipped = rules.shape_set("gnd").rules
+    shipped = rule_set.shape_set("gnd").rules
     findings = check(engine=engine)
     added = [each for each in findings if each.rule not in shipped]
     assert stock == Counter(
-        (t.focus, t.value, t.component, rules.SEVERITIES[level], t.path * t.path.startswith("<"))
+        (t.focus, t.value, t.component, rule_set.SEVERITIES[level], t.path * t.path.startswith("<"))
         for level, t in ((each.level, each._terms) for each in added)
     )
-    assert {each.rule for each in added} == rules.shape_set("added").rules.keys() - shipped.keys()
+    assert {each.rule for each in added} == rule_set.shape_set(
+        "added"
+    ).rules.keys() - shipped.keys()
     assert [each for each in findings if each.rule in shipped] == check("gnd")
     assert findings == check(engine="fast")
 
@@ -103,5 +105,5 @@ def test_a_query_names_the_field_in_the_language_asked_for(check):
 
 @pytest.mark.parametrize("profile", ["auto", "obv", "snl"])
 def test_no_shipped_rule_needs_the_slower_whole_graph(profile):
-    shapes = rules.shape_set(profile)
+    shapes = rule_set.shape_set(profile)
     assert need_whole_graph(shapes.graph, shapes.shapes) == set()

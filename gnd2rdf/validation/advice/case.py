@@ -11,7 +11,7 @@ from gnd2rdf.notations.spelling import spell_tag
 from gnd2rdf.tables import table
 from gnd2rdf.terms import Statements, g2r, plain_text
 from gnd2rdf.validation.notation import subfield, with_value
-from gnd2rdf.validation.rules import Shape
+from gnd2rdf.validation.rule_set import Shape
 
 
 def phrase(name: str, lang: str, *texts: str) -> str:

@@ -15,7 +15,7 @@ from gnd2rdf.readers import NOTATIONS
 from gnd2rdf.tables import with_tables
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.profiles import PROFILES
-from gnd2rdf.validation.rules import LANGUAGES, LEVELS, Level
+from gnd2rdf.validation.rule_set import LANGUAGES, LEVELS, Level
 from gnd2rdf.web.checking.job import MOST_RECORDS, Check, CheckResult, warm_up
 from gnd2rdf.web.forms import FORM, body_of, media_type_of, parameters, while_wanted
 from gnd2rdf.web.limits import Limits, Refusal

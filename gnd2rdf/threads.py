@@ -10,7 +10,7 @@ Value = TypeVar("Value")
 _STACK_BYTES = 512 * 1024 * 1024
 
 
-def aside(work: Callable[[], Value]) -> Value:
+def run_interruptibly(work: Callable[[], Value]) -> Value:
     """In a thread, so that Ctrl-C is heard while Oxigraph works, and a long query has stack."""
     values: list[Value] = []
     errors: list[BaseException] = []
