@@ -5,6 +5,8 @@ string, `@` and the language tag, or a datatype's IRI. Two terms are the same if
 """
 
 import re
+from contextlib import suppress
+from datetime import datetime
 from functools import cache, lru_cache
 from typing import Any
 
@@ -22,6 +24,10 @@ INTEGER, DECIMAL, BOOLEAN = (XSD + name for name in ("integer", "decimal", "bool
 _CANONICAL = re.compile(
     rf'"(?:(?:0|-?[1-9][0-9]*)"\^\^<{XSD}integer'
     rf'|[0-9]{{4}}(?:-[0-9]{{2}}){{0,2}}"\^\^<{XSD}(?:gYear|gYearMonth|date))>'
+)
+_WHOLE_SECONDS = re.compile(
+    rf'"([0-9]{{4}}(?:-[0-9]{{2}}){{2}}T(?:[01][0-9]|2[0-3])(?::[0-9]{{2}}){{2}})'
+    rf'(?:\.0{{1,3}})?"\^\^<{XSD}dateTime>'
 )
 
 
@@ -41,6 +47,10 @@ def canonical(literal: str) -> str:
     """Oxigraph keeps numbers and times by value; so does the graph, that both may answer alike."""
     if _CANONICAL.fullmatch(literal) or f'"^^<{XSD}' not in literal:
         return literal
+    if whole := _WHOLE_SECONDS.fullmatch(literal):  # as every record has, in its 005
+        with suppress(ValueError):
+            datetime.fromisoformat(whole[1])
+            return f'"{whole[1]}"^^<{XSD}dateTime>'
     return str(evaluate(literal))
 
 

@@ -31,7 +31,7 @@ _NODE_COLUMNS, _TEXT_COLUMNS = (
 _TYPED = f'"^^<{XSD}'
 _NO_CONTROL = bytes(range(32, 256)) + b"\n"
 _CONTROL = re.compile("[\x00-\x1f]")
-_NEEDS_ESCAPE = re.compile(r"[\x00-\x1f\\]").search
+_NO_CELLS = [""] * len(FIELD_COLUMNS)
 
 
 class Rows(NamedTuple):
@@ -93,17 +93,18 @@ def _add_record(
 @lru_cache(maxsize=16384)
 def _field_columns(statements: tuple[Statement, ...]) -> tuple[str, Statements]:
     """The columns, and the statements that have no room in them. Many fields recur."""
-    cells, rest = [""] * len(FIELD_COLUMNS), []
-    for statement in dict.fromkeys(statements):
+    cells, rest = _NO_CELLS.copy(), []
+    for statement in statements:
         predicate, value = statement
-        if isinstance(value, str) and len(value) > 2:
-            if value[0] == "<":
-                column = _NODE_COLUMNS.get(predicate)
-            else:
-                column = _TEXT_COLUMNS.get(predicate) if value[-1] == '"' else None
-            if column is not None and not cells[column] and not _NEEDS_ESCAPE(value):
-                cells[column] = value[1:-1]
-                continue
+        if isinstance(value, str):
+            column = (_TEXT_COLUMNS if value[-1] == '"' else _NODE_COLUMNS).get(predicate)
+            if column is not None and (value[-1] == '"' or value[0] == "<"):
+                text = value[1:-1]
+                plain = "\\" not in text and (text.isprintable() or not _CONTROL.search(text))
+                if plain and not cells[column]:
+                    cells[column] = text
+                if text and cells[column] == text:
+                    continue
         rest.append(statement)
     return "\t".join(cells), rest
 

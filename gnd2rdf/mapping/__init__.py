@@ -9,7 +9,7 @@ from gnd2rdf.mapping.field_node import Wanted
 from gnd2rdf.mapping.identity import Identity, identify
 from gnd2rdf.mapping.name_text import name_of, plain_name
 from gnd2rdf.mapping.normalise import to_current
-from gnd2rdf.mapping.record_layer import RecordLayer, record_layer
+from gnd2rdf.mapping.record_layer import RecordLayer, narrowed, record_layer
 from gnd2rdf.record import Field, Record
 from gnd2rdf.terms import Node, Statements
 
@@ -58,6 +58,10 @@ class Description:
     def record_layer_for(self, wanted: Wanted) -> RecordLayer:
         """The record layer with no more than it takes to give the wanted predicates."""
         return self._make_record_layer(None, wanted)
+
+    def narrowed_layer(self, wanted: Wanted) -> RecordLayer | None:
+        """Just the wanted predicates of the whole record layer, if that is made already."""
+        return self._record_layer and narrowed(self._record_layer, self.fields, wanted)
 
     def _make_record_layer(
         self, by_field: list[Statements] | None, wanted: Wanted | None

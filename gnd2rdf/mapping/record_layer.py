@@ -1,7 +1,7 @@
 """The record layer: every field as a node that shapes can judge and queries can reach."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -68,6 +68,20 @@ def record_layer(
         statements.append((predicate, iri))
         nodes[index] = Node(iri, of_field)
     return RecordLayer(Node(f"<{identity.entity}/about>", statements), nodes)
+
+
+def narrowed(layer: RecordLayer, fields: list[Field], wanted: Wanted) -> RecordLayer:
+    """From the whole layer, which is quicker than making it again. A field's class comes first."""
+    nodes = {}
+    for index, (iri, statements) in layer.fields.items():
+        asked = _asked(wanted, fields[index][0], statements[0][1])
+        nodes[index] = Node(iri, tuple([each for each in statements if each[0] in asked]))
+    return RecordLayer(layer.record, nodes)
+
+
+@lru_cache(maxsize=4096)
+def _asked(wanted: Wanted, tag: str, field_class: str) -> Container[str]:
+    return wanted(tag, field_class)
 
 
 @lru_cache(maxsize=2048)

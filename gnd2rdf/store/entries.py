@@ -36,6 +36,7 @@ def arrival_of(description: Description) -> Arrival:
 def stored_findings(descriptions: list[Description]) -> list[list[Finding]]:
     """A store shows its fields in MARC, so its findings must name MARC's tags and codes."""
     for each in descriptions:
+        _ = each.record_layer  # the graph needs it whole, and the shapes get a part of that
         if each.source.notation != "marc" or each.source.written:
             each.source = replace(each.source, notation="marc", written=None)
     return record_findings(DEFAULT_CHECKS, descriptions)

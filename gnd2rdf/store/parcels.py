@@ -1,6 +1,6 @@
 """A worker's share of a load: all that a store keeps of a batch of records."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from gnd2rdf.graph.rows import Rows, rows_of
@@ -26,12 +26,11 @@ class Parcel(NamedTuple):
 
 def make_parcels(checked: bool, indexed: bool, descriptions: list[Description]) -> list[Parcel]:
     found = stored_findings(descriptions) if checked else [[] for _ in descriptions]
-    return [make_parcel(descriptions, found, indexed)]
+    return [make_parcel(zip(descriptions, found, strict=True), indexed)]
 
 
 def make_parcel(
-    descriptions: list[Description],
-    found: list[list[Finding]],
+    records: Iterable[tuple[Description, list[Finding]]],
     indexed: bool,
     ends: Mapping[str, str] | None = None,
 ) -> Parcel:
@@ -39,7 +38,7 @@ def make_parcel(
     packer, arrivals, kept, numbers = Packer(), [], [], []
 
     def graphs() -> Iterator[tuple[str, list[Node]]]:
-        for description, findings in zip(descriptions, found, strict=True):
+        for description, findings in records:
             arrival, identity = arrival_of(description), description.identity
             leads_to = arrival.revision.target
             if ends:

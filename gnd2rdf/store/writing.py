@@ -101,8 +101,8 @@ class WritableStore(Store):
         for segment, row in self._locate(ends):
             stubs.append(segment.records.read(row))
             segment.supersede(row.place)
-        descriptions = [describe(stub.record(), self.base_iri) for stub in stubs]
-        parcel = make_parcel(descriptions, [stub.findings() for stub in stubs], self.indexed, ends)
+        judged = ((describe(stub.record(), self.base_iri), stub.findings()) for stub in stubs)
+        parcel = make_parcel(judged, self.indexed, ends)
         self._add(parcel, range(len(stubs)))
 
     @contextmanager

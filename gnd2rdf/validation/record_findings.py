@@ -65,25 +65,29 @@ def record_findings(checks: Checks, descriptions: list[Description]) -> list[lis
     for group in _each_number_once(descriptions):
         graph = SharedGraph()
         for position in group:
-            layers[position], reach = _pruned(checks, descriptions[position])
-            graph.add(position, layers[position], reach)
+            description = descriptions[position]
+            reach = _reach_of(checks, description)
+            if not (layer := description.narrowed_layer(reach.of_field)):
+                layer = layers[position] = description.record_layer_for(reach.of_field)
+            graph.add(position, layer, reach)
         for position, result in graph.unshared(engine(graph.turtle())):
             results[position].append((shapes.shapes[result.shape], result))
     findings: list[list[Finding]] = [[] for _ in descriptions]
     for position, description in enumerate(descriptions):
         more = _whole_graph_results(checks, on_whole_graph, description) if on_whole_graph else []
         if more or position in results:
-            layer = description.record_layer if more else layers[position]
+            layer = description.record_layer if more else layers.get(position)
+            # Advice also reads facts that come along with those that the shapes ask for.
+            layer = layer or description.record_layer_for(_reach_of(checks, description).of_field)
             findings[position] = make_findings(
                 description, layer, results[position] + more, checks.lang
             )
     return findings
 
 
-def _pruned(checks: Checks, description: Description) -> tuple[RecordLayer, Reach]:
+def _reach_of(checks: Checks, description: Description) -> Reach:
     identity = description.identity
-    reach = _reach(checks.profile, identity.gnd, identity.status, identity.type)
-    return description.record_layer_for(reach.of_field), reach
+    return _reach(checks.profile, identity.gnd, identity.status, identity.type)
 
 
 def _each_number_once(descriptions: list[Description]) -> list[list[int]]:
