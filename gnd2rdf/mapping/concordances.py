@@ -16,9 +16,11 @@ _ARK_DIGITS = "0123456789bcdfghjkmnpqrstvwxz"
 
 
 def old_numbers(route: Route, body: str) -> Statements:
+    if SUBFIELD + route.subfield not in body:
+        return ()
     statements: list[Statement] = []
-    for rest in body.split(SUBFIELD + route.subfield)[1:]:
-        if old := rest.partition(SUBFIELD)[0].strip():
+    for old in map(str.strip, all_values(body, route.subfield)):
+        if old:
             statements.append((route.predicate, literal(old)))
         if old.startswith(GND_PREFIX) and is_well_formed(number := old[8:].upper()):
             statements += former_number(number)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from gnd2rdf.mapping import attributes, concordances, dates, marc21, name_fields, relations
 from gnd2rdf.mapping.coordinates import coordinates, keep_decimal
 from gnd2rdf.mapping.domains import within_domain
+from gnd2rdf.mapping.identity import type_of_tag
 from gnd2rdf.mapping.name_text import name_properties, punctuation
 from gnd2rdf.mapping.route import Mapper, Review, Route
 from gnd2rdf.record import first_value, has_subfield
@@ -97,7 +98,8 @@ def routing(gnd: bool, stub: bool, kind: str) -> Routing:
         use, name = MAPPERS[row["mapper"]], row["property"]
         predicate = name and term(within_domain(name, kind) or name)
         cells = _code(row["subfield"]), predicate, row["value"], row["namespace"]
-        route = Route(kind, tag, *cells, name_properties(kind), punctuation(tag, kind))
+        for_names = type_of_tag(tag), name_properties(kind), punctuation(tag, kind)
+        route = Route(kind, tag, *cells, *for_names)
         if use.function and row["about"] == "record":
             routes.record = _with(routes.record, use.function, route, row["when"])
         elif use.function and not stub:

@@ -5,7 +5,7 @@ import re
 from gnd2rdf.gnd_numbers import link_target
 from gnd2rdf.mapping.dates import split_span
 from gnd2rdf.mapping.domains import fits, within_domain
-from gnd2rdf.mapping.identity import type_of_name
+from gnd2rdf.mapping.identity import TITLE, type_of_name
 from gnd2rdf.mapping.name_text import name_of, name_properties, person_parts, unmarked
 from gnd2rdf.mapping.route import Route
 from gnd2rdf.record import SUBFIELD, all_values, first_value
@@ -58,8 +58,9 @@ def properties(code: str, tag: str, kind: str, family: bool = False) -> tuple[st
 
 def relation(route: Route, body: str) -> Statements:
     kind, tag = route.kind, route.tag
-    named, codes, link = type_of_name(tag, body), _codes(body), link_target(body)
-    name = "" if link else name_of(tag, body)
+    named = type_of_name(tag, body) if TITLE in body else route.named
+    codes, link = _codes(body), link_target(body)
+    name = "" if link else name_of(tag, body, "", route.punctuation)
     if not link and not name:
         return ()
     family = tag == "500" and body[0] == "3"

@@ -18,9 +18,11 @@ class Route:
     predicate: str
     value: str
     namespace: str
+    named: str
+    """The record type that the tag stands for."""
     names: NameProperties
     punctuation: Punctuation
-    """That of the tag. Both are looked up once, as most fields are names."""
+    """These three are looked up once, as most fields hold a name."""
 
 
 Mapper = Callable[[Route, str], Statements]

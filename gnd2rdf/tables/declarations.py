@@ -59,7 +59,7 @@ class Declarations:
     def check(self, name: str, file: str, rows: Sequence[Row], tables: Tables) -> None:
         declared = self.tables[name]
         for column, form in declared["columns"].items():
-            if form == "text?":
+            if form == "text?":  # a label, of which there are thousands
                 continue
             fault = self._checker(form.rstrip("?*+"), tables)
             first_rows: dict[str, Row] = {}
@@ -110,9 +110,10 @@ def _header_fault(header: list[str], columns: dict[str, str]) -> str:
 
 def _refuse_twins(rows: Sequence[Row], key: list[str], columns: dict[str, str]) -> None:
     seen: dict[tuple[str, ...], Row] = {}
+    lists = any(columns[column][-1] in "*+" for column in key)
     for row in rows:
-        values = [(columns[c][-1] in "*+" and row[c].split()) or [row[c]] for c in key]
-        for each in product(*values):
+        cells = tuple(map(row.__getitem__, key))
+        for each in product(*(cell.split() or [""] for cell in cells)) if lists else [cells]:
             if (first := seen.setdefault(each, row)) is not row:
                 named = ", ".join(f"{c} {v}" for c, v in zip(key, each, strict=True) if v)
                 raise row.error(f"nothing would use this row: line {first.line} has {named} too")
