@@ -50,9 +50,11 @@ def load(run: Run, sources: Iterable[Source], destination: Destination[Ready]) -
 
 def refresh(run: Run, store: WritableStore) -> None:
     """Derive graph, index and findings anew from the records."""
-    run.settings = replace(run.settings, base_iri=store.base_iri)
+    # The options for reading are for the inputs; these records were read long ago.
+    settings = replace(run.settings, base_iri=store.base_iri, dialect=None)
     with store.emptied() as records:
-        batches = map_stored(run, partial(_without_stored, store.job), records)
+        job = partial(_without_stored, store.job)
+        batches = map_stored(replace(run, settings=settings), job, records)
         _deliver(chain.from_iterable(batches), store)
 
 

@@ -193,9 +193,8 @@ def load_into(
 ) -> loading.Counts:
     """The whole of `gnd2rdf load`. The counts are those of the sources."""
     if store and endpoint is None:
-        with write_store(
-            store, run, create=not refresh or bool(sources), refresh=refresh
-        ) as opened:
+        create = bool(sources) or not refresh
+        with write_store(store, run, create=create, refresh=refresh) as opened:
             return loading.load(run, sources, opened)
     if endpoint and store is None:
         if refresh:

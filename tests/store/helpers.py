@@ -3,13 +3,15 @@
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from random import Random
 
+import pytest
 from pyoxigraph import CanonicalizationAlgorithm, Dataset
 
 from gnd2rdf.gnd_numbers import with_check_digit
 from gnd2rdf.graph.triples import in_memory, quads_of
-from gnd2rdf.pipeline import Run, Settings
+from gnd2rdf.pipeline import Observer, Run, Settings
 from gnd2rdf.record import Record
 from gnd2rdf.store import load_into, open_store
 from gnd2rdf.terms import GND, PREFIXES
@@ -128,6 +130,30 @@ def litter(folder):
             names = [*segment.entry.files, *(seal.name for seal in segment.graph.files)]
             needed |= {segment.folder.name, *(f"{segment.folder.name}/{name}" for name in names)}
     return {path.relative_to(folder).as_posix() for path in folder.rglob("*")} - needed
+
+
+class Listener(Observer):
+    def __init__(self):
+        self.warnings = []
+
+    def warn(self, text):
+        self.warnings.append(text)
+
+    def hearing(self, action):
+        action(Run(observer=self))
+        return self.warnings
+
+
+@contextmanager
+def full_disk(room):
+    """No file can grow beyond so many bytes."""
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 _MORTAL = """

@@ -1,6 +1,10 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
+from pathlib import Path
+from subprocess import PIPE
 
 import pytest
 
@@ -112,3 +116,72 @@ def test_a_killed_load_is_undone_or_done_and_can_be_repeated(tmp_path, first):
         fill(store, [records])
         assert statements(store) == expected
         assert not litter(store)
+
+
+_READER = """
+import sys
+from gnd2rdf.graph.triples import quads_of
+from gnd2rdf.store import open_store
+
+store = open_store(sys.argv[1])
+for _ in sys.stdin:
+    print(sum("Alt 1" in str(quad) for quad in quads_of(store.dataset)), flush=True)
+"""
+
+
+def test_a_reader_in_another_process_keeps_its_files_until_it_is_killed(tmp_path):
+    def mentions():
+        print(file=reader.stdin, flush=True)
+        return int(reader.stdout.readline())
+
+    fill(tmp_path, [body(1, "Alt")])
+    command = [sys.executable, "-c", _READER, tmp_path]
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True) as reader:
+        before = mentions()
+        fill(tmp_path, [body(1, "Neu", 2021)])
+        assert mentions() == before > 0
+        assert litter(tmp_path)
+        reader.kill()
+    fill(tmp_path, [])
+    assert not litter(tmp_path)
+
+
+_AS_ON_WINDOWS = """
+import os, sys
+import gnd2rdf
+
+def refuse(event, arguments):
+    if event in ("os.link", "os.symlink") or event.startswith("fcntl."):
+        raise AssertionError(event)
+    if event == "open" and isinstance(arguments[0], str) and os.path.isdir(arguments[0]):
+        if os.path.basename(sys._getframe(1).f_code.co_filename) != "shutil.py":
+            raise PermissionError(13, "Permission denied")
+
+sys.modules["fcntl"] = None
+sys.addaudithook(refuse)
+store, release, *files = sys.argv[1:]
+for file in files:
+    gnd2rdf.load(file, store=store)
+    print(gnd2rdf.publish(store=store, output=release).counts["published"])
+"""
+
+
+def test_it_needs_no_fcntl_no_links_and_no_opening_of_folders(tmp_path):
+    files = [as_file(tmp_path / f"{n}.mrk", [body(0, f"V{n}"), body(n)]) for n in (1, 2)]
+    command = [sys.executable, "-c", _AS_ON_WINDOWS, tmp_path / "store", tmp_path / "out", *files]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.stdout.split(), done.stderr) == (["2", "3"], "")
+    assert not litter(tmp_path / "store")
+
+
+def test_a_manifest_that_is_being_read_is_replaced_a_moment_later(tmp_path, monkeypatch):
+    def busy_at_first(path, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(path, target)
+
+    fill(tmp_path, [body(1)])
+    replace, refusals = Path.replace, [PermissionError()] * 2
+    monkeypatch.setattr(Path, "replace", busy_at_first)
+    fill(tmp_path, [body(2)])
+    assert (len(ask(tmp_path, "SELECT ?id { [] g2r:id ?id }")), refusals) == (2, [])

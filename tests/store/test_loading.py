@@ -186,6 +186,7 @@ def test_the_command(run, tmp_path):
     done = run("load", records, "--store", tmp_path / "store")
     assert done.returncode == 0
     assert "1 new, 0 replaced, 1 merged, 1 deleted, 1 left out as older" in done.stderr
+    assert fill(tmp_path / "store", [faulty(1), body(1, "Neu"), body(1, "Neu")]).unchanged == 2
     done = run("load", records)
     assert done.returncode == 2
     assert "either --store DIR or --endpoint URL" in done.stderr

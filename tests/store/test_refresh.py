@@ -1,0 +1,126 @@
+"""Stored findings stand for computed ones while mapping and rules are the same, and no longer."""
+
+import json
+import shutil
+import warnings
+from pathlib import Path
+
+import pytest
+
+import gnd2rdf
+from gnd2rdf.errors import OptionError, StoreError
+from gnd2rdf.store import entries, fingerprint, open_store
+from tests.store.helpers import body, contents, faulty, fill, litter, merge, statements
+
+EXAMPLES = Path(__file__).parents[2] / "examples" / "records"
+RECORDS = [faulty(1), body(2), merge(3, 4), merge(4, 2)]
+
+
+def outdate(store):
+    manifest = store / "store.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"fingerprint": "other"}))
+
+
+@pytest.fixture
+def lenient(tmp_path, monkeypatch):
+    """A store made by rules that found nothing."""
+    with monkeypatch.context() as patch:
+        patch.setattr(entries, "record_findings", lambda _, batch: [[] for _ in batch])
+        fill(tmp_path / "store", RECORDS)
+    return tmp_path / "store"
+
+
+def errors(store, tmp_path, **options):
+    found = gnd2rdf.validate(store=store, **options).findings
+    release = gnd2rdf.publish(store=store, output=tmp_path / "release", **options)
+    return sum(each.level == "error" for each in found), release.counts["errors"]
+
+
+def test_stored_findings_serve_the_default_checks_of_a_current_store_only(lenient, tmp_path):
+    assert errors(lenient, tmp_path) == (0, 0)
+    assert errors(lenient, tmp_path, profile="gnd") == (1, 1)
+    assert errors(lenient, tmp_path, dialect="gnd") == (1, 1)
+    outdate(lenient)
+    with pytest.warns(UserWarning, match="is outdated"):
+        assert errors(lenient, tmp_path) == (1, 1)
+
+
+def reports(store, folder):
+    gnd2rdf.publish(store=store, output=folder)
+    report = gnd2rdf.validate(store=store)
+    for to in ("csv", "ttl"):
+        report.write(folder / f"validated.{to}")
+    assert len(report.findings) > 10
+    return contents(folder), report.summary
+
+
+@pytest.mark.filterwarnings("ignore:.*is outdated")
+@pytest.mark.parametrize("real", [False, True], ids=["examples", "corpus"])
+def test_stored_and_computed_findings_give_the_same_reports(tmp_path, request, real):
+    corpus = real and request.getfixturevalue("reference") / "corpus" / "marc"
+    fill(tmp_path / "store", sorted(corpus.glob("dnb-*")) if real else [EXAMPLES])
+    stored = reports(tmp_path / "store", tmp_path / "stored")
+    outdate(tmp_path / "store")
+    assert stored == reports(tmp_path / "store", tmp_path / "computed")
+
+
+def test_each_command_says_that_it_is_outdated_until_it_is_refreshed(run, lenient, tmp_path):
+    outdate(lenient)
+    for command in (
+        lambda: gnd2rdf.query("ASK {}", store=lenient),
+        lambda: gnd2rdf.load([body(5)], store=lenient),
+        lambda: gnd2rdf.validate(store=lenient),
+    ):
+        with pytest.warns(UserWarning, match="is outdated: .* --refresh"):
+            command()
+    done = run("load", "--store", lenient, "--refresh")
+    assert (done.returncode, "5 processed" in done.stderr) == (0, True)
+    fill(tmp_path / "new", [*RECORDS, body(5)])
+    assert (statements(lenient), litter(lenient)) == (statements(tmp_path / "new"), set())
+    with warnings.catch_warnings(action="error"):
+        assert gnd2rdf.validate(store=lenient).findings
+
+
+def test_a_store_that_two_mappings_wrote_is_outdated_for_both(lenient, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(fingerprint, "_code", lambda: b"a later release")
+        fill(lenient, [body(5)])
+    with open_store(lenient) as store:
+        assert store.is_outdated
+
+
+def test_the_fingerprint_follows_the_mapping_code(tmp_path, monkeypatch):
+    package = shutil.copytree(fingerprint._PACKAGE, tmp_path / "gnd2rdf")
+    assert all(any(package.glob(pattern)) for pattern in fingerprint._DECIDING_CODE)
+    monkeypatch.setattr(fingerprint, "_code", fingerprint._code.__wrapped__)
+    before = fingerprint.current_fingerprint()
+    monkeypatch.setattr(fingerprint, "_PACKAGE", package)
+    file = package / "mapping" / "__init__.py"
+    file.write_bytes(file.read_bytes().replace(b"\n", b"\r\n"))
+    assert fingerprint.current_fingerprint() == before
+    file.write_bytes(file.read_bytes() + b"CHANGED = True")
+    assert fingerprint.current_fingerprint() != before
+
+
+def test_a_refresh_takes_inputs_and_is_all_or_nothing(lenient, tmp_path):
+    before = contents(lenient)
+    with pytest.raises(gnd2rdf.Gnd2RdfError, match="no such file"):
+        gnd2rdf.load(tmp_path / "missing.mrc", store=lenient, refresh=True)
+    assert contents(lenient) == before
+    counts = gnd2rdf.load([body(2), body(5)], store=lenient, refresh=True).counts
+    assert (counts["new"], counts["replaced"], counts["unchanged"]) == (1, 1, 1)
+    assert errors(lenient, tmp_path) == (1, 1)
+
+
+def test_only_a_store_that_is_there_can_be_refreshed(tmp_path):
+    with pytest.raises(StoreError, match="no store at"):
+        gnd2rdf.load(store=tmp_path / "none", refresh=True)
+    with pytest.raises(OptionError, match="only a store"):
+        gnd2rdf.load(endpoint="not an address", refresh=True)
+
+
+def test_a_record_is_kept_as_it_was_read(tmp_path):
+    record = body(1, "Mu\u0308hle", 2020, ("679", "  $aAlter Tag"))
+    fill(tmp_path, [record])
+    with open_store(tmp_path) as store:
+        assert [each.fields for each in store.records()] == [record.fields]
