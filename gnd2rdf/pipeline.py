@@ -66,8 +66,8 @@ class _Work(Generic[Result]):
     base_iri: str
 
     def __call__(self, batch: Batch) -> tuple[Result, Summary]:
-        # A batch makes a million tuples and no cycles. Looking for cycles among them would take
-        # a quarter of a validation's time.
+        # A batch makes a million tuples and no cycles. In a caller's process or on Dask, where
+        # the collector is not ours to tune, it would take a quarter of a validation's time.
         summary, collecting = Summary(), gc.isenabled()
         gc.disable()
         try:

@@ -1,5 +1,6 @@
-"""The GND Ontology, and what one field gives in a record of a given kind."""
+"""The GND Ontology and the format tables, and what one field gives in a record of a given kind."""
 
+import csv
 from functools import cache
 
 import pyoxigraph
@@ -28,6 +29,11 @@ def pairs(reference, pattern, vocabulary="gnd-ontology-1.3.0"):
         tuple(short(str(t)) if isinstance(t, pyoxigraph.NamedNode) else t.value for t in row)
         for row in store.query(f"SELECT ?a ?b {{ {pattern} }}", prefixes=PREFIXES)
     ]
+
+
+def format_table(reference, name):
+    lines = (reference / "format" / f"{name}.tsv").read_text("utf-8").splitlines()[1:]
+    return list(csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE))
 
 
 def described(kind, *fields):

@@ -1,6 +1,5 @@
 """Every row of the tables, against the ontology, DNB's vocabularies and formats, or by name."""
 
-import csv
 import json
 import re
 from collections import defaultdict
@@ -13,7 +12,15 @@ from gnd2rdf.mapping.field_table import field_rows
 from gnd2rdf.mapping.labels import label
 from gnd2rdf.tables import MAPPINGS, table, table_names
 from tests.mapping.helpers import added, turtle
-from tests.mapping.ontology import HEADINGS, LINK, classes_of, described, pairs, properties_of
+from tests.mapping.ontology import (
+    HEADINGS,
+    LINK,
+    classes_of,
+    described,
+    format_table,
+    pairs,
+    properties_of,
+)
 
 AGENCIES = "https://ld.zdb-services.de/resource/organisations/"
 
@@ -27,11 +34,6 @@ def equivalents(reference):
         tag, *parts = marc.replace(" ", "").split("$")
         found[tag[:3], parts[-1] if parts else ""].add(name)
     return found
-
-
-def format_table(reference, name):
-    lines = (reference / "format" / f"{name}.tsv").read_text("utf-8").splitlines()[1:]
-    return list(csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE))
 
 
 def test_every_table_is_declared():
