@@ -207,6 +207,11 @@ def test_the_tags_of_names_relations_and_matches():
             assert (tag, "date" if (dialect, tag) == ("gnd", "548") else blocks[tag[0]]) in mapped
 
 
+def test_880_is_a_variant_in_plain_marc():
+    statements = added("110 2_ $a Chor", "880 2_ $6 410-01 $a Хор", dialect="marc21")
+    assert statements == ['variantNameForTheCorporateBody "Хор"']
+
+
 def test_identifiers():
     expected = {
         "wikidata Q7": "http://www.wikidata.org/entity/Q7",
