@@ -1,6 +1,5 @@
 """Cut the input into batches, read and map each, and hand it to a job."""
 
-import gc
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,7 +13,7 @@ from gnd2rdf.readers import NOTATIONS, Batch, ReadOptions, Source, cut, read_bat
 from gnd2rdf.record import NOWHERE, Dialect, Problem
 from gnd2rdf.summary import KEPT_PROBLEMS, Summary
 from gnd2rdf.tables import with_tables
-from gnd2rdf.workers import map_in_order
+from gnd2rdf.workers import map_in_order, without_collector
 
 Result = TypeVar("Result")
 
@@ -66,15 +65,9 @@ class _Work(Generic[Result]):
     base_iri: str
 
     def __call__(self, batch: Batch) -> tuple[Result, Summary]:
-        # A batch makes a million tuples and no cycles. In a caller's process or on Dask, where
-        # the collector is not ours to tune, it would take a quarter of a validation's time.
-        summary, collecting = Summary(), gc.isenabled()
-        gc.disable()
-        try:
+        summary = Summary()
+        with without_collector():
             return self.job(self._described(batch, summary)), summary
-        finally:
-            if collecting:
-                gc.enable()
 
     def _described(self, batch: Batch, summary: Summary) -> Iterator[Description]:
         categories, unmapped = [], []

@@ -14,8 +14,6 @@ from gnd2rdf.errors import Gnd2RdfError, OptionError, ServiceError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
-
 _Submit = Callable[[Any, Any], Any]
 """From a function and its argument to a future."""
 
@@ -72,14 +70,20 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def collect_garbage_seldom() -> None:
-    """For a process of our own. A batch makes a million tuples and no cycles, and looking for
-    cycles as often as Python does would take a third of the time."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+@contextmanager
+def without_collector() -> Iterator[None]:
+    """A batch makes a million tuples and no cycles. Looking for cycles would take a quarter of
+    its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _start_worker() -> None:
-    collect_garbage_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ.setdefault("RAYON_NUM_THREADS", "1")  # the other cores have their own workers
     threading.Thread(target=_end_with_parent, daemon=True).start()

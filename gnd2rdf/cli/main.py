@@ -10,7 +10,6 @@ import click
 
 from gnd2rdf.errors import Gnd2RdfError
 from gnd2rdf.text import printable
-from gnd2rdf.workers import collect_garbage_seldom
 
 VERBS = ("convert", "validate", "rules", "query", "publish", "load", "fetch", "update", "serve")
 
@@ -62,7 +61,6 @@ def _fail(message: str, status: int = 2) -> int:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, _terminate)
-    collect_garbage_seldom()
     try:
         status = cli.main(prog_name="gnd2rdf", standalone_mode=False)
     except click.ClickException as error:

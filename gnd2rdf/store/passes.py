@@ -15,7 +15,7 @@ from gnd2rdf.tables import with_tables
 from gnd2rdf.validation.findings import Finding
 from gnd2rdf.validation.options import Checks
 from gnd2rdf.validation.record_findings import record_findings
-from gnd2rdf.workers import map_in_order
+from gnd2rdf.workers import map_in_order, without_collector
 
 Result = TypeVar("Result")
 Job = Callable[[list[Description], list[StoredRecord]], Result]
@@ -62,6 +62,7 @@ def _in_batches(records: Iterable[StoredRecord]) -> Iterator[list[StoredRecord]]
         yield batch
 
 
+@without_collector()
 def _work(
     job: Job[Result], settings: Settings, batch: list[StoredRecord]
 ) -> tuple[Result, Counter[str]]:

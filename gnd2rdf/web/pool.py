@@ -18,6 +18,7 @@ Result = TypeVar("Result")
 
 _KEPT_IDLE = 2
 _START_SECONDS = 60
+_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows, that one cannot be caught
 
 
 class Pool:
@@ -114,8 +115,8 @@ class Pool:
     def _kill(worker: Process) -> None:
         if worker.returncode is None:
             # Not `worker.kill()`, which may reap the process behind asyncio's back.
-            with suppress(ProcessLookupError):
-                os.kill(worker.pid, signal.SIGKILL)
+            with suppress(OSError):
+                os.kill(worker.pid, _KILL)
 
     async def close(self) -> None:
         self._closed = True

@@ -15,7 +15,6 @@ from gnd2rdf.web.app import end_workers
 from gnd2rdf.web.guards import Guards, is_loopback
 
 _GRACE_SECONDS = 3
-_OBJECTS_BETWEEN_COLLECTIONS = 10_000
 _LONGEST_HEAD = 1_000_000  # a query may stand in the address
 
 
@@ -84,6 +83,5 @@ def serve(app: Starlette, listener: socket.socket, host: str, ready: Callable[[s
                 connection.transport.abort()
             await super().shutdown(sockets)
 
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)  # requests do make cycles
     gc.freeze()  # or a request now and then pays for a walk over all that start-up made
     Server(config).run([listener])

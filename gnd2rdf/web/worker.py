@@ -18,6 +18,7 @@ from gnd2rdf.web.limits import MEGABYTE, Limits, Refusal
 
 LENGTH = struct.Struct("!Q")
 _GRACE_SECONDS = 5
+_POSIX = os.name == "posix"
 
 
 def frame(message: object) -> bytes:
@@ -28,17 +29,19 @@ def frame(message: object) -> bytes:
 def main() -> None:
     jobs, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a stray print must not pass for an answer
-    os.nice(10)  # pages stay quick beside a runaway query
+    if _POSIX:
+        os.nice(10)  # pages stay quick beside a runaway query
     threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
     while header := jobs.read(LENGTH.size):
         job, limits = pickle.loads(jobs.read(*LENGTH.unpack(header)))
         answers.write(_answer(job, limits))
         answers.flush()
-        signal.alarm(0)
+        if _POSIX:
+            signal.alarm(0)
 
 
 def _answer(job: Callable[[], Any], limits: Limits | None) -> bytes:
-    if limits:
+    if limits and _POSIX:
         # The server stops a job that is late. This holds even if the server is gone.
         signal.alarm(ceil(limits.seconds) + _GRACE_SECONDS)
         _limit_memory(limits.memory_megabytes)
