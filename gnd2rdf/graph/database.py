@@ -43,6 +43,7 @@ def connect(
     threads: int | None = None,
     scratch: Path | None = None,
     spill_megabytes: float | None = None,
+    joins_as_written: bool = False,
 ) -> Iterator["DuckDBPyConnection"]:
     """What exceeds the memory goes to a temporary folder, by default in the system's."""
     import duckdb
@@ -57,6 +58,8 @@ def connect(
         }
         if threads:
             settings["threads"] = threads
+        if joins_as_written:
+            settings["disabled_optimizers"] = "join_order, build_side_probe_side"
         if spill_megabytes is not None:
             settings["max_temp_directory_size"] = f"{spill_megabytes:.0f}MB"
         with duckdb.connect(config=settings) as connection:

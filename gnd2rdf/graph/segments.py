@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 ROWS_FOR_OWN_FILE = 20_000
 """In a file of its own, DuckDB knows a predicate's size, and orders the joins by it."""
-_MEGABYTES = 1000
+_MEGABYTES = 700
 _MOST_THREADS = 3
 _TRIPLES_A_BATCH = 100_000
 _PARQUET = "(FORMAT parquet, COMPRESSION zstd, PARQUET_VERSION v2, WRITE_BLOOM_FILTER false)"
@@ -106,7 +106,9 @@ class SegmentWriter:
         """Without the records of these numbers. `stop` ends it soon, with an OSError."""
         for number in dropped:
             self._numbers.pop(number, None)
-        with _writing([self._folder, self._scratch], self._scratch) as connection:
+        # DuckDB takes compressed rows for few, and would hold them all to look the numbers up.
+        folders = [self._folder, self._scratch]
+        with _writing(folders, self._scratch, joins_as_written=True) as connection:
             connection.execute(
                 "CREATE TABLE numbers AS SELECT unnest($1::JSON::BIGINT[]) AS record,"
                 " unnest($2::JSON::BIGINT[]) AS ticket",
@@ -210,12 +212,20 @@ def write_superseded(path: Path, numbers: Collection[int]) -> Seal:
 
 
 @contextmanager
-def _writing(folders: Iterable[Path], scratch: Path) -> Iterator["DuckDBPyConnection"]:
+def _writing(
+    folders: Iterable[Path], scratch: Path, *, joins_as_written: bool = False
+) -> Iterator["DuckDBPyConnection"]:
     """A full disk is an OSError, as it is elsewhere. One thread keeps the rows in order."""
     import duckdb
 
     try:
-        with connect(folders, megabytes=_MEGABYTES, threads=1, scratch=scratch) as connection:
+        with connect(
+            folders,
+            megabytes=_MEGABYTES,
+            threads=1,
+            scratch=scratch,
+            joins_as_written=joins_as_written,
+        ) as connection:
             yield connection
     except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
         raise OSError(str(error).partition("\n")[0]) from error
