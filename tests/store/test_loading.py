@@ -1,3 +1,4 @@
+import re
 from itertools import permutations
 
 import pytest
@@ -186,7 +187,9 @@ def test_the_command(run, tmp_path):
     done = run("load", records, "--store", tmp_path / "store")
     assert done.returncode == 0
     assert "1 new, 0 replaced, 1 merged, 1 deleted, 1 left out as older" in done.stderr
-    assert fill(tmp_path / "store", [faulty(1), body(1, "Neu"), body(1, "Neu")]).unchanged == 2
+    as_file(records, [faulty(1), body(1, "Neu"), body(1, "Neu")])
+    done = run("load", records, "--store", tmp_path / "store")
+    assert re.search("(?s)3 replaced, .*Of the replaced: 2 unchanged", done.stderr)
     done = run("load", records)
     assert done.returncode == 2
     assert "either --store DIR or --endpoint URL" in done.stderr

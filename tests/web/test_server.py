@@ -1,3 +1,4 @@
+import asyncio
 import http.client
 import signal
 import socket
@@ -8,7 +9,8 @@ import pytest
 import gnd2rdf
 from gnd2rdf.pipeline import Run
 from gnd2rdf.store import load_into
-from tests.store.helpers import body
+from gnd2rdf.web.site import open_site
+from tests.store.helpers import body, litter
 from tests.web.helpers import (
     ENDLESS,
     eventually,
@@ -113,6 +115,22 @@ def test_a_load_shows_without_a_restart(store, tmp_path):
         assert server.ask(question).json()["boolean"] is True
         assert server.hits("zweitdorf")
         assert not server.hits("erstdorf")
+        load_into(Run(), [], store=store)
+        assert not litter(store)
+
+
+def test_damage_that_comes_while_serving_is_named_once_and_the_pages_stay(store):
+    async def hits(site):
+        return [len((await site.view()).index.search(text, "", 9)) for text in ("erst", "zweit")]
+
+    said = []
+    with open_site(Run(), store=store, say=said.append) as site:
+        before = set(store.glob("*/index.sqlite"))
+        load_into(Run(), [record(2, "151 $a Zweitdorf").encode()], store=store)
+        (index,) = set(store.glob("*/index.sqlite")) - before
+        index.unlink()
+        assert asyncio.run(hits(site)) == [1, 0]
+    assert [f"{index} is missing" in text for text in said] == [True]
 
 
 def test_every_page_of_the_real_corpus_renders(reference, tmp_path):
