@@ -1,11 +1,11 @@
-"""A query's results as a table, CSV, TSV, SPARQL JSON or Turtle."""
+"""A query's results in each format."""
 
 import csv
 from codecs import getincrementaldecoder
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from pyoxigraph import (
     Literal,
@@ -14,18 +14,17 @@ from pyoxigraph import (
     QueryBoolean,
     QueryResultsFormat,
     QuerySolutions,
-    QueryTriples,
     Store,
     Triple,
 )
 
 from gnd2rdf.columns import table_lines
 from gnd2rdf.errors import OptionError, QueryError
+from gnd2rdf.querying.typed_tables import write_parquet, write_xlsx
+from gnd2rdf.sparql.engine import Results
 from gnd2rdf.terms import TYPE, Node
 from gnd2rdf.text import escape_controls, guard_formula, printable
 from gnd2rdf.writers.turtle import HEADER, add_blocks, short
-
-Results = QuerySolutions | QueryBoolean | QueryTriples
 
 
 class Format(NamedTuple):
@@ -39,7 +38,10 @@ FORMATS = {
     "tsv": Format((".tsv", ".tab"), "text/tab-separated-values"),
     "json": Format((".json", ".srj"), "application/sparql-results+json"),
     "ttl": Format((".ttl", ".turtle"), "text/turtle"),
+    "xlsx": Format((".xlsx",), "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+    "parquet": Format((".parquet",), "application/vnd.apache.parquet"),
 }
+BINARY = {"xlsx": write_xlsx, "parquet": write_parquet}
 _BUFFER = 65536
 
 
@@ -47,7 +49,11 @@ def check_format(to: str, gives_graph: bool) -> None:
     if to not in FORMATS:
         raise OptionError(f"there is no format {to!r}; choose from {', '.join(FORMATS)}")
     if to == "ttl" and not gives_graph:
-        raise OptionError("only CONSTRUCT and DESCRIBE give Turtle; use table, csv, tsv or json")
+        raise OptionError("only CONSTRUCT and DESCRIBE give Turtle; use another format")
+
+
+def is_graph(results: Results) -> TypeGuard[Iterable[Triple]]:
+    return not isinstance(results, QuerySolutions | QueryBoolean)
 
 
 @contextmanager
@@ -74,17 +80,19 @@ def write_results(
     results: Results, to: str, write: Callable[[bytes], object], *, width: int | None = None
 ) -> None:
     """`width` is that of the terminal, if the results go to one."""
-    check_format(to, isinstance(results, QueryTriples))
+    check_format(to, is_graph(results))
     out = _Output(write, escape=to not in ("table", "csv"))
     with failing_as_query():
-        if to == "ttl" and isinstance(results, QueryTriples):
+        if to in BINARY:
+            BINARY[to](_as_rows(results), write)
+        elif to == "ttl" and is_graph(results):
             _write_turtle(results, out)
         else:
             _write_rows(_as_rows(results), to, out, width)
     out.flush()
 
 
-def _write_turtle(triples: QueryTriples, out: "_Output") -> None:
+def _write_turtle(triples: Iterable[Triple], out: "_Output") -> None:
     out.write(HEADER)
     for subject, own in groupby(triples, lambda triple: str(triple.subject)):
         blocks: list[str] = []
@@ -98,7 +106,7 @@ def _object(term: Any) -> str:
 
 
 def _as_rows(results: Results) -> QuerySolutions | QueryBoolean:
-    if not isinstance(results, QueryTriples):
+    if isinstance(results, QuerySolutions | QueryBoolean):
         return results
     graph = Store()
     graph.extend(Quad(*triple) for triple in results)

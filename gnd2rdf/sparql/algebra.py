@@ -1,7 +1,10 @@
 """A query as SPARQL's algebra, and what can be told of its variables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields, is_dataclass
+from typing import TypeVar
+
+Part = TypeVar("Part")
 
 
 class Untranslatable(Exception):
@@ -188,6 +191,20 @@ def certain(pattern: Pattern) -> Variables:
         case Group(inner, variables) | Select(inner, variables):
             return certain(inner).intersection(variables)
     return certain(pattern.pattern)
+
+
+def connected(parts: Iterable[Part], variables: Callable[[Part], Variables]) -> list[list[Part]]:
+    """The groups that share variables. Joining across them gives every combination."""
+    groups: dict[Variables, list[Part]] = {}
+    alone = []
+    for part in parts:
+        if not (own := variables(part)):
+            alone.append([part])
+            continue
+        near = [each for each in groups if each & own]
+        members = [member for each in near for member in groups.pop(each)]
+        groups[own.union(*near)] = [*members, part]
+    return [*groups.values(), *alone]
 
 
 def predicates_read(query: ParsedQuery) -> set[str] | None:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import chain
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 QUERY_ENGINES = ("auto", "duckdb", "oxigraph")
 _BYTES_A_STATEMENT = 450
 """In Oxigraph's memory."""
+_REMEMBERED_TRIPLES = 1_000_000
 
 Results = pyoxigraph.QuerySolutions | pyoxigraph.QueryBoolean | Iterable[Triple]
 
@@ -108,7 +110,8 @@ class Engine:
         if self._engine == "oxigraph":
             return Untranslatable("--engine oxigraph")
         try:
-            return translate(parse_query(text), self._dataset)
+            with _room_to_recurse():
+                return translate(parse_query(text), self._dataset)
         except RecursionError:
             reason = Untranslatable("the query's length or depth")
         except Untranslatable as error:
@@ -119,7 +122,8 @@ class Engine:
 
     def _reachable(self, text: str) -> list[str]:
         try:
-            read = predicates_read(parse_query(text))
+            with _room_to_recurse():
+                read = predicates_read(parse_query(text))
         except (Untranslatable, RecursionError):
             read = None
         return [each for each in self._dataset.predicates if read is None or each in read]
@@ -190,8 +194,24 @@ class Engine:
 
 
 def _triples(pieces: Iterable[bytes]) -> Iterator[Triple]:
+    """As in Oxigraph, a very large graph may repeat a triple, so that it can be streamed."""
+    seen: set[bytes] = set()
     for piece in pieces:
-        yield from (quad.triple for quad in pyoxigraph.parse(piece, RdfFormat.N_TRIPLES))
+        new = [line for line in dict.fromkeys(piece.split(b"\n")) if line not in seen]
+        seen = seen if len(seen) < _REMEMBERED_TRIPLES else set()
+        seen.update(new)
+        yield from (quad.triple for quad in pyoxigraph.parse(b"\n".join(new), RdfFormat.N_TRIPLES))
+
+
+@contextmanager
+def _room_to_recurse() -> Iterator[None]:
+    """rdflib's parser goes fifty calls deeper with each bracket."""
+    usual = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(usual, 6000))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(usual)
 
 
 @contextmanager

@@ -103,11 +103,11 @@ def order_keys(operand: Operand) -> list[str]:
         return [operand.native]
     value, keys = operand.value, []
     is_number, is_moment = operand.has_kind(*_NUMBERS), operand.has_kind(*_MOMENTS)
-    if not operand.fixed or operand.kinds == {NODE}:
+    if operand.is_string != TRUE and (not operand.fixed or operand.kinds == {NODE}):
         is_node = operand.has_kind(NODE)
         ranks = all_of([is_node, f"prefix({value}, '_:')"]), is_node, is_number, is_moment, TRUE
         rank = when(*((test, str(place)) for place, test in enumerate(ranks)))
-        keys.append(when((operand.bound, rank), null="NULL::INTEGER"))
+        keys.append(when((operand.bound, rank)) + "::INTEGER")  # a bare number names a column
     if is_number != FALSE:
         exact = when((operand.has_kind(*_NUMBERS[:2]), f"TRY_CAST({value} AS DECIMAL(38, 18))"))
         keys += when((is_number, f"TRY_CAST({value} AS DOUBLE)")), exact
@@ -123,8 +123,9 @@ def order_keys(operand: Operand) -> list[str]:
 def _same_term(call: Application) -> Operand:
     one, other = call.arguments
     if one.fixed and one.kinds == other.kinds:
-        return truth(same_term(one, other))
-    return choice((all_of([one.bound, other.bound]), truth(f"({same_term(one, other)}) IS TRUE")))
+        return truth(same_term(one, other), certain=one.certain and other.certain)
+    same = truth(f"({same_term(one, other)}) IS TRUE", certain=True)
+    return choice((all_of([one.bound, other.bound]), same))
 
 
 def _equal(call: Application) -> Operand:
@@ -234,10 +235,10 @@ def _datatype(call: Application) -> Operand:
 
 
 def _like(string: Operand, value: str) -> Operand:
-    """A string with the language of another."""
+    """A string with the language of another, and bound where that is."""
     kinds = frozenset(each for each in string.kinds if each in (TEXT, ANY) or each[0] == "@")
     kind = f"'{TEXT}'" if kinds == {TEXT} else string.kind
-    return choice((string.is_string, Operand(value, kind, kinds)))
+    return choice((string.is_string, Operand(value, kind, kinds, string.certain)))
 
 
 def _strlen(call: Application) -> Operand:
@@ -257,7 +258,9 @@ def _substr(call: Application) -> Operand:
     string, *numbers = call.arguments
     usual = all_of(f"{n.integer} BETWEEN {1 - i} AND 1e9" for i, n in enumerate(numbers))
     part = f"substring({', '.join([string.value, *(each.integer for each in numbers)])})"
-    return _like(string, when((usual, part), (TRUE, call.by_oxigraph().value)))
+    return replace(
+        _like(string, when((usual, part), (TRUE, call.by_oxigraph().value))), certain=False
+    )
 
 
 def _search(call: Application) -> Operand:
@@ -306,9 +309,8 @@ def _replace(call: Application) -> Operand:
         new = pattern and regexes.replacement_for_re2(texts[0], flags, texts[1])
         if pattern and new is not None:
             value = f"regexp_replace({string.value}, {call.bind(pattern)}, {call.bind(new)}, 'g')"
-            certain = string.certain and string.is_string == TRUE
-            return replace(_like(string, value), certain=certain)
-    return _like(string, value)
+            return _like(string, value)
+    return replace(_like(string, value), certain=False)
 
 
 _FUNCTIONS: dict[str, Callable[[Application], Operand]] = {

@@ -39,6 +39,8 @@ from gnd2rdf.sparql.tokens import Edit, Token, edited, tokenise
 from gnd2rdf.terms import PREFIXES
 
 _FORMS = ("SELECT", "ASK", "CONSTRUCT", "DESCRIBE")
+# Beyond this, planning takes minutes. A list of single values has no marks.
+_MOST_MARKS = 20_000
 _STAND_IN = "urn:term:"
 _SYNONYMS = {"URI": "IRI", "ISURI": "ISIRI"}
 _UNARY = {"UnaryNot": "!", "UnaryPlus": "+", "UnaryMinus": "-"}
@@ -52,6 +54,8 @@ def parse_query(text: str) -> ParsedQuery:
     from rdflib.plugins.sparql.parser import parseQuery
 
     tokens = tokenise(text)
+    if sum(token.kind == "mark" for token in tokens) > _MOST_MARKS:
+        raise Untranslatable("the query's length")
     try:
         first = next(place for place, token in enumerate(tokens) if token.keyword in _FORMS)
         spans, edits = _terms(tokens[first:])

@@ -34,7 +34,8 @@ class Paths:
     steps: Steps
     dataset: Dataset
 
-    def solutions(self, triple: TriplePattern, seeds: Seeds) -> Solutions:
+    def solutions(self, triple: TriplePattern, seeds: Seeds, *, as_set: bool = True) -> Solutions:
+        """With `as_set`, a solution may come more often than it should."""
         subject, path, value = triple.subject, triple.predicate, triple.object
         match path:
             case Variable():
@@ -42,7 +43,7 @@ class Paths:
             case Constant():
                 return self.scan(triple, [path.value])
             case Path("^", (inner,)):
-                return self.solutions(TriplePattern(value, inner, subject), seeds)
+                return self.solutions(TriplePattern(value, inner, subject), seeds, as_set=as_set)
             case Path("*" | "+" | "?"):
                 return self._repeated(subject, path, value, seeds)
         named = {each.value for each in path.parts if isinstance(each, Constant)}
@@ -61,6 +62,8 @@ class Paths:
                 return branches[0]
             selects = [(each.scope, f"FROM {each.name}") for each in branches]
             found = self.steps.union(selects, sum(each.size for each in branches))
+        if as_set:
+            return found
         # As in Oxigraph, such a path connects two nodes once, in however many ways.
         return self.steps.distinct(found, sorted(mentioned((subject, value)), key=str))
 

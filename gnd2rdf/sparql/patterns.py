@@ -25,6 +25,7 @@ from gnd2rdf.sparql.algebra import (
     Variable,
     Variables,
     certain,
+    connected,
     in_scope,
     mentioned,
     parts_of,
@@ -49,7 +50,6 @@ from gnd2rdf.sparql.relations import (
     Scope,
     Solutions,
     Steps,
-    compatible,
     grouped,
     merged,
     optional,
@@ -64,11 +64,12 @@ class Context:
     seeds: Seeds = field(default_factory=dict)
     outer: Solutions | None = None
     """Within EXISTS, the values that the variables outside it have, each combination once."""
+    as_set: bool = False
+    """It does not matter how often a solution comes."""
 
     def beside(self, solutions: Solutions) -> "Context":
         """For a pattern of which only what agrees with these solutions matters."""
-        known = (variable for variable, each in solutions.scope.items() if each.certain)
-        return replace(self, seeds={**self.seeds, **dict.fromkeys(known, solutions)})
+        return replace(self, seeds={**self.seeds, **dict.fromkeys(solutions.bound(), solutions)})
 
 
 class Translator:
@@ -135,29 +136,30 @@ class Translator:
         self, members: tuple[Pattern, ...], context: Context, filters: Collection[Expression]
     ) -> tuple[Solutions, list[Expression]]:
         """With the filters that it has applied. Repeated paths wait for what can seed them."""
-        whole, applied = in_scope(Join(members)), []
+        outer = [context.outer] if context.outer else []
+        whole, applied = in_scope(Join(members)).union(*(each.scope for each in outer)), []
         subjects = {each.subject for each in members if isinstance(each, TriplePattern)}
 
         def translated(member: Pattern, context: Context) -> Solutions:
             if not isinstance(member, TriplePattern):
                 return self.solutions(member, context)
             if not isinstance(member.predicate, Variable):
-                return self._paths.solutions(member, context.seeds)
+                return self._paths.solutions(member, context.seeds, as_set=context.as_set)
             own = [each for each in filters if mentioned(each) == {member.predicate}]
             predicates = predicates_passing(self._dataset.predicates, own)
             return self._paths.scan(member, predicates, to_node=member.object in subjects)
 
         waiting = [each for each in members if repeats(each)]
-        parts = [translated(each, context) for each in members if not repeats(each)]
+        parts = [*outer, *(translated(each, context) for each in members if not repeats(each))]
         while waiting:
             joined, seeded = [], context
-            for component in _components(parts):
+            for component in connected(parts, Solutions.bound):
                 part = self.steps.join(component)
-                known = frozenset(v for v, each in part.scope.items() if each.certain)
-                early = [each for each in fitting(filters, known, whole) if each not in applied]
-                if not context.outer:
-                    part = self._filtered(part, early, context)
-                    applied += early
+                early = [
+                    each for each in fitting(filters, part.bound(), whole) if each not in applied
+                ]
+                part = self._filtered(part, early, context)
+                applied += early
                 joined.append(part)
                 seeded = seeded.beside(part)
             member = min(waiting, key=lambda each: not _is_anchored(each, seeded.seeds))
@@ -181,11 +183,12 @@ class Translator:
         if outer and not mentioned(pattern.right).isdisjoint(outer.scope):
             raise Untranslatable("MINUS within EXISTS that names an outer variable")
         right = self.solutions(pattern.right, Context().beside(left))
+        right, agreeing = self.steps.matching(left.scope, right)
         shared = any_of(
             all_of([left.scope[each].bound, right.scope[each].bound])
             for each in sorted(left.scope.keys() & right.scope.keys(), key=str)
         )
-        test = all_of([shared, *compatible(left.scope, right.scope)])
+        test = all_of([shared, *agreeing])
         if test == FALSE:
             return left
         rest = f"FROM {left.name} WHERE NOT EXISTS (FROM {right.name} WHERE {test})"
@@ -206,9 +209,8 @@ class Translator:
         flag = steps.hidden()
         marked = {**right.scope, flag: truth(TRUE, certain=True)}
         right = steps.select(marked, f"FROM {right.name}", right.size)
+        right, conditions = steps.matching({**left.scope, **tests}, right)
         scope = {v: each for v, each in right.scope.items() if v != flag and v not in tests}
-        conditions = [same_term(each, right.scope[v]) for v, each in tests.items()]
-        conditions += compatible(left.scope, scope)
         both = replace(left, scope=merged(left.scope, scope))
         conditions += map(self._expressions(both, context).condition, rest)
         seen = optional(scope, right.scope[flag].native)
@@ -234,14 +236,13 @@ class Translator:
 
     def _exists(self, pattern: Pattern, solutions: Solutions, context: Context) -> str:
         shared = mentioned(pattern).intersection(solutions.scope)
-        inner = Context().beside(solutions)
+        inner = Context(as_set=True).beside(solutions)
         if reads_outer(pattern, shared):
             known, copies = self._combinations(solutions, shared)
             found = self._with_outer(self.solutions(pattern, replace(inner, outer=known)), known)
             tests = [same_term(each, found.scope[v]) for v, each in copies.items()]
         else:
-            found = self.solutions(pattern, inner)
-            tests = compatible(solutions.scope, found.scope)
+            found, tests = self.steps.matching(solutions.scope, self.solutions(pattern, inner))
         return f"EXISTS (FROM {found.name} WHERE {all_of(tests)})"
 
     def _subquery(self, pattern: Select | Group) -> Solutions:
@@ -329,12 +330,3 @@ def _is_anchored(pattern: Pattern, seeds: Seeds) -> bool:
     if isinstance(pattern, TriplePattern) and len(mentioned(pattern)) < 2:
         return True
     return not in_scope(pattern).isdisjoint(seeds)
-
-
-def _components(parts: list[Solutions]) -> list[list[Solutions]]:
-    """The groups that share variables. Joining across them would give every combination."""
-    groups: list[list[Solutions]] = []
-    for part in parts:
-        near = [g for g in groups if any(each.scope.keys() & part.scope.keys() for each in g)]
-        groups = [g for g in groups if g not in near] + [[part, *(e for g in near for e in g)]]
-    return groups

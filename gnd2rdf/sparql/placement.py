@@ -19,6 +19,8 @@ from gnd2rdf.sparql.algebra import (
     Values,
     Variables,
     certain,
+    connected,
+    in_scope,
     mentioned,
     parts_of,
 )
@@ -28,18 +30,18 @@ _OF_ONE_TERM = {"STR", "STRSTARTS", "STRENDS", "CONTAINS", "REGEX", "!", "=", "!
 
 
 def fitting(
-    filters: Iterable[Expression], bound: Variables, in_scope: Variables
+    filters: Iterable[Expression], bound: Variables, visible: Variables
 ) -> list[Expression]:
     """The filters for which these variables, always bound, tell all that those in scope would."""
     return [
         each
         for each in filters
-        if mentioned(each) & in_scope <= bound and Call("RAND", ()) not in parts_of(each)
+        if mentioned(each) & visible <= bound and Call("RAND", ()) not in parts_of(each)
     ]
 
 
 def reads_outer(pattern: Pattern, outer: Variables) -> bool:
-    """Whether putting values in for these variables differs from joining with them afterwards."""
+    """Whether putting values in for these variables differs from joining with them later."""
 
     def reads(node: object, bound: Variables) -> bool:
         return not mentioned(node) & outer <= bound
@@ -47,6 +49,11 @@ def reads_outer(pattern: Pattern, outer: Variables) -> bool:
     match pattern:
         case TriplePattern() | Values():
             return False
+        case Join(members) if (
+            sum(any(in_scope(each) & outer for each in group) for group in _by_subjects(members))
+            > 1
+        ):
+            return True  # only the outer values connect its parts
         case Join(members) | Union(members):
             return any(reads_outer(each, outer) for each in members)
         case Filter(inner, conditions):
@@ -60,6 +67,12 @@ def reads_outer(pattern: Pattern, outer: Variables) -> bool:
         case _:
             return reads(pattern, frozenset())
     return own or reads_outer(inner, outer)
+
+
+def _by_subjects(members: tuple[Pattern, ...]) -> list[list[Pattern]]:
+    """A shared value, such as a name or a code, may connect any number of rows."""
+    subjects = {each.subject for each in parts_of(members) if isinstance(each, TriplePattern)}
+    return connected(members, lambda each: in_scope(each).intersection(subjects))
 
 
 def predicates_passing(predicates: Collection[str], filters: Iterable[Expression]) -> list[str]:

@@ -7,7 +7,7 @@ from itertools import count
 
 from gnd2rdf.graph.database import Parameters
 from gnd2rdf.graph.kinds import BOOLEAN, INTEGER, NODE, TEXT
-from gnd2rdf.sparql.algebra import Constant, Untranslatable, Values, Variable
+from gnd2rdf.sparql.algebra import Constant, Untranslatable, Values, Variable, Variables, connected
 from gnd2rdf.sparql.operands import (
     ANY,
     FALSE,
@@ -18,10 +18,13 @@ from gnd2rdf.sparql.operands import (
     any_of,
     choice,
     common_kinds,
+    of_kind,
     same_term,
+    when,
 )
 
 Scope = Mapping[Variable, Operand]
+_BOUND, _ONLY_LEFT = "'='", "['L']"
 _LONGEST_STEP = 1_000_000
 
 
@@ -32,6 +35,9 @@ class Solutions:
     scope: Scope
     size: float
     """A guess at the number of rows."""
+
+    def bound(self) -> Variables:
+        return frozenset(variable for variable, each in self.scope.items() if each.certain)
 
 
 class Steps:
@@ -131,23 +137,90 @@ class Steps:
         return self.select(scope, f"FROM {name}", len(values.rows))
 
     def join(self, members: Iterable[Solutions]) -> Solutions:
-        """In one FROM clause, so that DuckDB chooses the order."""
+        """In one FROM clause as far as may be, so that DuckDB chooses the order."""
         ordered = sorted(members, key=lambda each: each.size)
-        if len(ordered) == 1:
-            return ordered[0]
+        groups = connected(ordered, Solutions.bound)
+        if len(groups) == len(connected(ordered, lambda each: frozenset(each.scope))):
+            return self._product(ordered)
+        found, *rest = map(self._product, groups)
+        while rest:
+            onward = min(rest, key=lambda each: each.scope.keys().isdisjoint(found.scope))
+            rest.remove(onward)
+            key, one, other = self.hidden(), *_keys(found.scope, onward.scope)
+            found = self._product([self._keyed(found, key, one), self._keyed(onward, key, other)])
+            found = replace(found, scope={v: o for v, o in found.scope.items() if v != key})
+        return found
+
+    def _product(self, members: list[Solutions]) -> Solutions:
+        if len(members) == 1:
+            return members[0]
         scope: Scope = {}
         conditions: list[str] = []
-        for member in ordered:  # the smallest gives each variable's text
-            conditions += compatible(scope, member.scope)
+        nodes = {v for each in members for v in each.bound() if each.scope[v].node}
+        groups = connected(members, lambda each: each.bound() & nodes)
+        givers: dict[Variable, Solutions] = {}
+        for member in sorted(members, key=lambda each: each.size):  # the smallest gives the text
+            (group,) = (each for each in groups if any(member is other for other in each))
+            for variable, operand in member.scope.items():
+                giver = givers.setdefault(variable, member)
+                for condition in compatible(scope, {variable: operand}):
+                    apart = not giver.bound() & member.bound() & nodes
+                    if apart and any(giver is other for other in group):
+                        condition = _after_joining(condition, group, nodes)
+                    conditions.append(condition)
             scope = merged(scope, member.scope)
-        tables = f"FROM {', '.join(each.name for each in ordered)} " if ordered else ""
-        sizes = (each.size for each in ordered if not all(o.constant for o in each.scope.values()))
+        tables = f"FROM {', '.join(each.name for each in members)} " if members else ""
+        sizes = (each.size for each in members if not all(o.constant for o in each.scope.values()))
         return self.select(scope, f"{tables}WHERE {all_of(conditions)}", min(sizes, default=1))
+
+    def _keyed(self, solutions: Solutions, key: Variable, keys: str) -> Solutions:
+        if not keys:
+            return solutions
+        scope = {**solutions.scope, key: of_kind(TEXT, f"unnest({keys})", certain=True)}
+        return self.select(scope, f"FROM {solutions.name}", solutions.size)
+
+    def matching(self, scope: Scope, right: Solutions) -> tuple[Solutions, list[str]]:
+        """For OPTIONAL, MINUS and EXISTS: what to look in, and when a row of it agrees."""
+        shared = scope.keys() & right.bound()
+        own, theirs = _keys(scope, {each: right.scope[each] for each in shared})
+        if not own or any(scope[each].certain for each in shared):
+            return right, compatible(scope, right.scope)
+        keyed = self._keyed(right, key := self.hidden(), theirs)
+        right = replace(keyed, scope={v: o for v, o in keyed.scope.items() if v != key})
+        return right, [f"{own}[1] = {keyed.scope[key].value}", *compatible(scope, right.scope)]
 
     def distinct(self, solutions: Solutions, variables: Iterable[Variable]) -> Solutions:
         scope, clause = grouped(solutions.scope, variables)
         clause = clause or "HAVING count(*) > 0"
         return self.select(scope, f"FROM {solutions.name} {clause}", solutions.size)
+
+
+def _after_joining(condition: str, group: list[Solutions], nodes: set[Variable]) -> str:
+    """A condition that names the whole group, so that DuckDB joins that by its nodes first.
+
+    It cannot tell that a code or a class has few values, and would join on those just as gladly.
+    """
+    columns = [
+        next(each.scope[v].identity[0] for v in each.scope if v in nodes) + " IS NULL"
+        for each in group
+    ]
+    return when((all_of(columns), FALSE), (TRUE, condition))
+
+
+def _keys(one: Scope, other: Scope) -> tuple[str, str]:
+    """Lists of keys, of which two solutions share one just if they may agree in a variable.
+
+    An unbound variable agrees with anything. Without a key, DuckDB would try every pair of rows.
+    """
+    shared = [each for each in one if one[each].kinds and other.get(each, UNBOUND).kinds]
+    if not shared:
+        return "", ""
+    left, right = one[shared[0]], other[shared[0]]
+    for_right, for_left = ", 'R'" * (not right.certain), ", 'L'" * (not left.certain)
+    return (
+        f"({when((left.bound, f'[{_BOUND} || {left.value}{for_right}]'), (TRUE, _ONLY_LEFT))})",
+        when((right.bound, f"[{_BOUND} || {right.value}{for_left}]"), (TRUE, f"['R'{for_left}]")),
+    )
 
 
 def _is_small_number(text: str) -> bool:

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from gnd2rdf.graph.kinds import INTEGER, NODE
 from gnd2rdf.graph.layout import Dataset
-from gnd2rdf.graph.triples import as_ntriples
 from gnd2rdf.sparql.algebra import Constant, ParsedQuery, Term, Variable
 from gnd2rdf.sparql.callbacks import spelled_operand
-from gnd2rdf.sparql.operands import UNBOUND, Operand, all_of, of_kind, of_native
+from gnd2rdf.sparql.operands import UNBOUND, Operand, all_of, of_kind, of_native, when
 from gnd2rdf.sparql.patterns import Translator
 from gnd2rdf.sparql.relations import Solutions, Steps
 
@@ -54,19 +53,17 @@ def _constructed(query: ParsedQuery, found: Solutions, steps: Steps) -> str:
         number = blanks.setdefault(term, len(blanks))
         return of_kind(NODE, f"({stem} || '{number}x' || {found.scope[row].value})", certain=True)
 
-    selects = ["SELECT '' AS subject, '' AS predicate, '' AS object, '' AS kind WHERE false"]
+    lines = []
     for triple in query.template:
         assert isinstance(triple.predicate, Term)
-        subject, verb, value = map(operand, (triple.subject, triple.predicate, triple.object))
-        sound = [subject.bound, value.bound, subject.has_kind(NODE), verb.has_kind(NODE)]
-        selects.append(
-            f"SELECT {subject.value}, {verb.value}, {value.value}, {value.kind} FROM {found.name}"
-            f" WHERE {all_of([*sound, f'NOT prefix({verb.value}, {_BLANK})'])}"
-        )
-    return as_ntriples(" UNION ".join(selects)) + " ORDER BY subject"
-
-
-_BLANK = "'_:'"
+        subject, verb, value = terms = [
+            operand(each) for each in (triple.subject, triple.predicate, triple.object)
+        ]
+        sound = [subject.has_kind(NODE), verb.has_kind(NODE), f"NOT prefix({verb.value}, '_:')"]
+        line = " || ' ' || ".join(map(spelled_operand, terms)) + " || ' .'"
+        lines.append(when((all_of([*sound, value.bound]), line)))
+    listed = f"SELECT unnest([{', '.join(lines)}]::VARCHAR[]) AS line FROM {found.name}"
+    return f"SELECT line FROM ({listed}) WHERE line IS NOT NULL"
 
 
 def _described(query: ParsedQuery, found: Solutions, steps: Steps) -> str:

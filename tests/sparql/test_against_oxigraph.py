@@ -97,6 +97,15 @@ def test_expressions_over_terms_of_every_kind(terms, seed):
     assert not differing(*terms, (query() for _ in range(80)))
 
 
+@pytest.mark.parametrize("kinds", ["text", "string", "node"])
+@pytest.mark.parametrize("key", ["?a", "DESC(?a)", "DESC(STR(?a))", "LANG(?a) ?a", "(1) ?no ?a"])
+def test_order(terms, kinds, key):
+    query = f"SELECT (STR(?a) AS ?b) {{ {{ ?s <urn:{kinds}> ?a }} UNION {{}} }} ORDER BY {key}"
+    with Engine(terms[0], "duckdb") as engine:
+        for text in (query, query.replace("UNION {}", "")):
+            assert outcome(engine.query(text)) == outcome(terms[1].query(text))
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_regular_expressions(terms, seed):
     chance = Random(seed)
