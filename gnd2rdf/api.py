@@ -28,7 +28,8 @@ from gnd2rdf.writers.rdflib_graph import nodes_of, to_rdflib
 
 if TYPE_CHECKING:
     from rdflib import Graph
-    from rdflib.query import Result
+
+    from gnd2rdf.querying.rdflib_result import QueryResult
 
 Path = str | os.PathLike[str]
 P = ParamSpec("P")
@@ -198,13 +199,16 @@ def query(
     params: Mapping[str, object] | None = None,
     store: Path | None = None,
     endpoint: str | None = None,
+    engine: str = "auto",
     **options: Unpack[Options],
-) -> "Result":
+) -> "QueryResult":
     """Run SPARQL text, a query file or a library query on records, a store or a server."""
     from gnd2rdf.querying import query_result
 
     run = _run(options)
-    return query_result(run, query, _listed(sources), params=params, store=store, endpoint=endpoint)
+    return query_result(
+        run, query, _listed(sources), params=params, store=store, endpoint=endpoint, engine=engine
+    )
 
 
 @_with_mappings

@@ -41,16 +41,16 @@ def find_all(
 def _has_link_rules(checks: Checks) -> bool:
     if not checks.links:
         return False
-    from gnd2rdf.validation.links import link_shapes
+    from gnd2rdf.links.link_results import link_shapes
 
     return bool(link_shapes(checks))
 
 
 def _of_sources(run: Run, checks: Checks, sources: Iterable[Source]) -> Iterator[list[Finding]]:
     if _has_link_rules(checks):
-        from gnd2rdf.validation.across import faults_across
+        from gnd2rdf.links.link_findings import across_sources
 
-        yield from faults_across(run, checks, sources, None)
+        yield from across_sources(run, checks, sources)
         return
     for batch in run.map(partial(record_findings, checks), sources, rdf=True):
         yield from filter(None, batch)
@@ -60,9 +60,8 @@ def _of_store(run: Run, checks: Checks, store: "Store") -> Iterator[list[Finding
     from gnd2rdf.store.passes import findings_by_record
 
     if _has_link_rules(checks):
-        from gnd2rdf.graph.triples import in_memory
-        from gnd2rdf.validation.across import faults_across
+        from gnd2rdf.links.link_findings import across_store
 
-        yield from faults_across(run, checks, store.records(), in_memory(store.dataset))
+        yield from across_store(run, checks, store)
         return
     yield from (findings for _, findings in findings_by_record(run, checks, store) if findings)

@@ -11,6 +11,7 @@ from gnd2rdf.columns import table_lines
 from gnd2rdf.errors import OptionError
 from gnd2rdf.pipeline import Run
 from gnd2rdf.querying import FORMATS, Parameter, Query, find_query, library, write_answer
+from gnd2rdf.sparql.engine import QUERY_ENGINES
 from gnd2rdf.text import printable
 
 
@@ -28,6 +29,14 @@ from gnd2rdf.text import printable
 @click.option(
     "--param", "params", metavar="NAME=VALUE", multiple=True, help="Give a parameter its value."
 )
+@click.option(
+    "--engine",
+    type=click.Choice(QUERY_ENGINES),
+    default="auto",
+    show_default=True,
+    help="auto takes DuckDB, and Oxigraph for a query that has no translation to SQL.",
+)
+@click.option("--explain", is_flag=True, help="Show the engine and the SQL, not the results.")
 @click.option("--list", "listing", is_flag=True, help="List the library, or show QUERY's text.")
 @input_options
 def command(
@@ -40,6 +49,8 @@ def command(
     output: str | None,
     to: str | None,
     params: tuple[str, ...],
+    engine: str,
+    explain: bool,
     listing: bool,
 ) -> int:
     """Answer a question about records, with a ready-made query or your own SPARQL.
@@ -64,6 +75,8 @@ def command(
         target=output,
         to=to,
         width=width,
+        engine=engine,
+        explain=explain,
     )
     if inputs:
         terminal.summarise(run.summary, "queried")

@@ -3,7 +3,7 @@
 from gnd2rdf.querying.catalogue import Query, find_query, library
 from gnd2rdf.querying.parameters import Parameter
 from gnd2rdf.querying.preparing import Prepared, prepare
-from gnd2rdf.querying.results import FORMATS, Results, write_results
+from gnd2rdf.querying.results import FORMATS, write_results
 from gnd2rdf.querying.running import execute, query_result, write_answer
 
 __all__ = [
@@ -11,7 +11,6 @@ __all__ = [
     "Parameter",
     "Prepared",
     "Query",
-    "Results",
     "execute",
     "find_query",
     "library",

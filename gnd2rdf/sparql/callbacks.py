@@ -18,6 +18,8 @@ _MOMENT = re.compile(
 
 
 def spell_call(name: str, arguments: Sequence[str]) -> str:
+    if name == "IN":
+        return f"({arguments[0]} IN ({', '.join(arguments[1:])}))"
     if name[0].isalpha() or is_iri(name):
         return f"{name}({', '.join(arguments)})"
     return f"({f' {name} '.join(arguments)})" if len(arguments) > 1 else f"{name}({arguments[0]})"

@@ -28,7 +28,7 @@ from gnd2rdf.sparql.operands import (
     same_term,
     truth,
 )
-from gnd2rdf.sparql.relations import Scope, Steps
+from gnd2rdf.sparql.steps import Scope, Steps
 
 # With fifteen digits and no zeros at the end, a double is in its canonical form.
 _RANDOM = "rtrim(printf('%.15f', (floor(random() * (1e15 - 1)) + 1) / 1e15), '0')"

@@ -16,7 +16,7 @@ from gnd2rdf.sparql.algebra import (
     parts_of,
 )
 from gnd2rdf.sparql.operands import TRUE, UNBOUND, Operand, all_of, of_kind, same_term
-from gnd2rdf.sparql.relations import Solutions, Steps, compatible, merged
+from gnd2rdf.sparql.steps import Solutions, Steps, compatible, merged
 
 Seeds = Mapping[Variable, Solutions]
 """For a variable, solutions that hold every value of it that can matter. A path starts there."""

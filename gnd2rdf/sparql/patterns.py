@@ -46,7 +46,7 @@ from gnd2rdf.sparql.operands import (
 )
 from gnd2rdf.sparql.paths import Paths, Seeds, repeats
 from gnd2rdf.sparql.placement import fitting, predicates_passing, reads_outer
-from gnd2rdf.sparql.relations import (
+from gnd2rdf.sparql.steps import (
     Scope,
     Solutions,
     Steps,

@@ -26,7 +26,19 @@ from gnd2rdf.sparql.algebra import (
 )
 from gnd2rdf.sparql.callbacks import spell_call
 
-_OF_ONE_TERM = {"STR", "STRSTARTS", "STRENDS", "CONTAINS", "REGEX", "!", "=", "!=", "&&", "||"}
+_OF_ONE_TERM = {
+    "STR",
+    "STRSTARTS",
+    "STRENDS",
+    "CONTAINS",
+    "REGEX",
+    "!",
+    "=",
+    "!=",
+    "&&",
+    "||",
+    "IN",
+}
 
 
 def fitting(

@@ -9,7 +9,7 @@ from gnd2rdf.sparql.algebra import Constant, ParsedQuery, Term, Variable
 from gnd2rdf.sparql.callbacks import spelled_operand
 from gnd2rdf.sparql.operands import UNBOUND, Operand, all_of, of_kind, of_native, when
 from gnd2rdf.sparql.patterns import Translator
-from gnd2rdf.sparql.relations import Solutions, Steps
+from gnd2rdf.sparql.steps import Solutions, Steps
 
 
 class Translation(NamedTuple):

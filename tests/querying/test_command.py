@@ -138,3 +138,16 @@ def test_the_command_on_an_endpoint(run, endpoint):
         gnd2rdf.query("ASK {\n?a x:y ?b }", endpoint=endpoint)
     with pytest.raises(QueryError, match="DROP is refused"):
         gnd2rdf.query("DROP ALL", endpoint=endpoint)
+
+
+def test_the_engine_can_be_chosen_and_explained(run, example_store, tmp_path):
+    query = "SELECT (STRLEN(STRUUID()) AS ?n) { ?r g2r:status 'merged' } LIMIT 1"
+    store = "--store", example_store
+    assert run("query", query, *store, "--to", "csv").stdout.split() == ["n", "36"]
+    refused = run("query", query, *store, "--engine", "duckdb")
+    assert (refused.returncode, "because of STRUUID()" in refused.stderr) == (2, True)
+    assert run("query", "variants-by-code", *store, "--explain").stdout.startswith(
+        "engine: duckdb\nWITH"
+    )
+    assert run("query", "variants-by-code", *store, "-o", tmp_path / "a.xlsx").returncode == 0
+    assert (tmp_path / "a.xlsx").read_bytes()[:2] == b"PK"

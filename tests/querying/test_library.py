@@ -33,7 +33,12 @@ def test_a_query_is_documented_standard_sparql_and_finds_examples(name, example_
     row = f"| `{name}` | {query.title} | {usage and f'`{usage}`'} |"
     assert row in (ROOT / "docs" / "queries.md").read_text(encoding="utf-8")
     prepareQuery(prepare(query, examples_of(query)).text)
-    by_name = rows(gnd2rdf.query(name, store=example_store, params=examples_of(query)))
+    by_name, by_oxigraph = (
+        rows(gnd2rdf.query(name, store=example_store, params=examples_of(query), engine=engine))
+        for engine in ("duckdb", "oxigraph")
+    )
+    # GROUP_CONCAT has no order in Oxigraph.
+    assert [sorted(str(row)) for row in by_name] == [sorted(str(row)) for row in by_oxigraph]
     without_declarations = query.text.replace("@param", "")
     assert by_name and by_name == rows(gnd2rdf.query(without_declarations, store=example_store))
 

@@ -2,12 +2,18 @@ import csv
 import io
 import json
 
+import duckdb
+import openpyxl
+import pandas
 import pytest
-from pyoxigraph import RdfFormat, Store, parse
+from pyoxigraph import RdfFormat, parse
 from rich.cells import cell_len
 
-from gnd2rdf.errors import OptionError, QueryError
-from gnd2rdf.querying import execute, prepare, write_results
+import gnd2rdf
+from gnd2rdf.errors import OptionError, OutputError, QueryError
+from gnd2rdf.graph.layout import Dataset
+from gnd2rdf.querying import execute, prepare, typed_tables, write_results
+from gnd2rdf.sparql.engine import Engine
 
 AWKWARD = r"""SELECT ?name ?link { VALUES (?name ?link) {
     ("=1+1" gnd:1-9) ("\u0098Die\u009C \u001B[2J,\t\"Aue\"\n" UNDEF)
@@ -19,8 +25,9 @@ GRAPH = (
 
 def written(query, to, width=None):
     pieces = []
-    write_results(execute(prepare(query), Store()), to, pieces.append, width=width)
-    return b"".join(pieces).decode()
+    with Engine(Dataset()) as engine:
+        write_results(execute(prepare(query), engine), to, pieces.append, width=width)
+    return b"".join(pieces) if to in ("xlsx", "parquet") else b"".join(pieces).decode()
 
 
 def test_a_table_is_aligned_and_cannot_steer_the_terminal():
@@ -83,3 +90,51 @@ def test_failures_are_ours():
         written("SELECT * { }", "ttl")
     with pytest.raises(QueryError, match="urn:f"):
         written("SELECT (<urn:f>(1) AS ?x) { }", "csv")
+
+
+TYPED = r"""SELECT ?id ?n ?share ?ok ?N { VALUES (?id ?n ?share ?ok ?N) {
+    ("=1+1" 3 0.5 true "") ("004" UNDEF 2 false 7) ("a,\"b\"\r\n" -1 UNDEF UNDEF <urn:x>) } }"""
+
+
+def test_xlsx_has_text_as_text_and_goes_on_in_another_sheet(monkeypatch):
+    monkeypatch.setattr(typed_tables, "ROWS_A_SHEET", 3)
+    first, second = openpyxl.load_workbook(io.BytesIO(written(TYPED, "xlsx")))
+    header = ("id", "n", "share", "ok", "N")
+    assert list(first.values) == [header, ("=1+1", 3, 0.5, True, ""), ("004", None, 2, False, 7)]
+    assert (first["A2"].data_type, first.freeze_panes) == ("s", "A2")
+    assert [row[1:] for row in second.values] == [header[1:], (-1, None, None, "urn:x")]
+
+
+def test_xlsx_cuts_no_text_short():
+    with pytest.raises(OutputError, match="row 1, column a: Excel takes no more"):
+        written(f'SELECT ("{"x" * 40_000}" AS ?a) {{}}', "xlsx")
+
+
+@pytest.mark.parametrize(
+    ("query", "names", "rows"),
+    [
+        (
+            TYPED,
+            ["id", "n", "share", "ok", "N_"],
+            [
+                ("=1+1", 3, 0.5, True, ""),
+                ("004", None, 2.0, False, "7"),
+                ('a,"b"\r\n', -1, None, None, "urn:x"),
+            ],
+        ),
+        ("SELECT ?a { VALUES ?a { UNDEF 1 UNDEF } }", ["a"], [(None,), (1,), (None,)]),
+        ("SELECT ?a { ?a ?b ?c }", ["a"], []),
+        ("ASK {}", ["answer"], [(True,)]),
+    ],
+)
+def test_parquet_has_typed_columns(tmp_path, query, names, rows):
+    (tmp_path / "a.parquet").write_bytes(written(query, "parquet"))
+    table = duckdb.connect().read_parquet(str(tmp_path / "a.parquet"))
+    assert (table.columns, table.fetchall()) == (names, rows)
+
+
+def test_results_go_into_pandas(example_store):
+    frame = gnd2rdf.query(TYPED, store=example_store).to_pandas()
+    assert list(map(str, frame.dtypes[:4])) == ["string", "Int64", "Float64", "boolean"]
+    assert (frame["id"][1], frame["n"].sum(), frame["n"][1] is pandas.NA) == ("004", 2, True)
+    assert gnd2rdf.query(GRAPH, store=example_store).to_pandas().shape == (4, 3)

@@ -12,7 +12,9 @@ from rdflib import SH, Graph
 from rdflib.plugins.sparql import prepareQuery
 
 import gnd2rdf
-from gnd2rdf.validation.loops import components
+from gnd2rdf.graph.layout import Dataset
+from gnd2rdf.links.link_results import query_of
+from gnd2rdf.sparql.engine import Engine
 from gnd2rdf.validation.rule_set import shape_set
 from tests.querying.helpers import (
     EXAMPLES,
@@ -269,16 +271,33 @@ def test_a_long_loop():
     assert len(across("".join(ring).encode(), min_level="error", partial=True)) == size
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_components_agree_with_reachability(seed):
+@pytest.mark.parametrize("seed", range(3))
+def test_just_the_links_on_a_loop_are_reported(seed):
     random = Random(seed)
-    edges = {(random.choice("abcdefghij"), random.choice("abcdefghij")) for _ in range(14)}
+    edges = {(random.randrange(30), random.randrange(30)) for _ in range(42)}
     reach = set(edges)
-    for _ in range(4):
+    for _ in range(5):
         reach |= {(a, d) for a, b in reach for c, d in reach if b == c}
-    leader = components(sorted(edges))
-    for a, b in edges:
-        assert (leader.get(a, a) == leader.get(b, b)) == ((b, a) in reach)
+    records = [
+        body(n, f"V{n}", *(f"510 2 #{b} $4 adue" for a, b in sorted(edges) if a == n))
+        for n in range(30)
+    ]
+    found = across("".join(records).encode(), min_level="error", partial=True)
+    assert sorted((each.id, each._terms.value[-11:-1]) for each in found) == sorted(
+        (number(a), number(b)) for a, b in edges if (b, a) in reach
+    )
+
+
+def test_every_rule_is_translated():
+    with Engine(Dataset()) as engine:
+        for shape in SHAPES.shapes.values():
+            assert engine.explain(query_of("gnd", shape)).startswith("engine: duckdb")
+
+
+def test_workers_give_the_same_findings(monkeypatch):
+    alone = across(EXAMPLES)
+    monkeypatch.setattr("gnd2rdf.links.link_findings._RECORDS_A_BATCH", 2)
+    assert across(EXAMPLES, jobs=2) == alone
 
 
 @pytest.mark.filterwarnings("ignore::gnd2rdf.RecordWarning")
@@ -292,14 +311,14 @@ def test_real_records_give_only_their_one_sided_successions(reference):
 def test_ctrl_c_is_heard_during_a_long_query():
     script = """if True:
         import signal, gnd2rdf
-        from gnd2rdf.validation import links
+        from gnd2rdf.links import link_results
 
-        def endless(graph, query):
-            signal.setitimer(signal.ITIMER_REAL, 0.2)
+        def endless(profile, shape):
+            signal.setitimer(signal.ITIMER_REAL, 2)
             patterns = " ".join(f"?s{n} ?p{n} ?o{n} ." for n in range(12))
-            return graph.query(f"SELECT (COUNT(*) AS ?n) {{ {patterns} }}")
+            return f"SELECT (COUNT(*) AS ?n) {{ {patterns} FILTER (RAND() < 2) }}"
 
-        links._solutions = endless
+        link_results.query_of = endless
         signal.signal(signal.SIGALRM, signal.default_int_handler)
         gnd2rdf.validate(b"110 $k Chor\\n551 $g Aue $4 orta", links=True)
     """

@@ -1,27 +1,30 @@
 """One query, from its text to its answer. This runs in a worker process."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import islice
+from pathlib import Path
 from time import monotonic
 from typing import Any, NamedTuple
 
-from pyoxigraph import NamedNode, QueryBoolean, QueryResultsFormat, QueryTriples, RdfFormat
+from pyoxigraph import NamedNode, QueryBoolean, QueryResultsFormat, RdfFormat, serialize
 
 from gnd2rdf.errors import OptionError, QueryError
-from gnd2rdf.graph.triples import in_memory
 from gnd2rdf.querying import FORMATS, Prepared, Query, execute, prepare, write_results
-from gnd2rdf.querying.results import cell_text, failing_as_query
+from gnd2rdf.querying.results import cell_text, failing_as_query, is_graph
 from gnd2rdf.search.cards import id_of
-from gnd2rdf.terms import PREFIXES
-from gnd2rdf.web.graph import EndpointGraph, Location, Term
-from gnd2rdf.web.limits import SizedOutput
+from gnd2rdf.sparql.engine import Engine, OutOfMemory
+from gnd2rdf.store.endpoint import Endpoint
+from gnd2rdf.web.graph import Location, Term
+from gnd2rdf.web.limits import Limits, Refusal, SizedOutput
 from gnd2rdf.web.negotiation import RDF, negotiate
 from gnd2rdf.writers.documents import jsonld_document
 
 SHOWN_ROWS = 1000
+_SHARE_OF_DUCKDB = 0.7
+"""The rest of the memory is for Python, the result, and what DuckDB does not count."""
 ROW_FORMATS = {
     "json": FORMATS["json"].media_type,
     "xml": "application/sparql-results+xml",
@@ -57,7 +60,9 @@ class Table(NamedTuple):
 class Question:
     location: Location
     text: str
-    megabytes: float
+    limits: Limits
+    scratch: Path
+    """A folder that the server removes, even if it has killed the worker."""
     params: Mapping[str, str] | None = None
     """For the parameters that the text declares. With None, it runs as it stands."""
     default_graphs: Sequence[str] = ()
@@ -67,38 +72,36 @@ class Question:
         prepared = self._prepared()
         offers = RDF if prepared.form in ("CONSTRUCT", "DESCRIBE") else ROW_FORMATS
         to = negotiate(accept, offers, to)
-        results, out = self._results(prepared), SizedOutput(self.megabytes)
-        with failing_as_query():
+        out = SizedOutput(self.limits.result_megabytes)
+        with self._results(prepared) as results:
             if to in FORMATS:
                 write_results(results, to, out.write)
-            elif isinstance(results, QueryTriples) and to == "jsonld":
-                lines = SizedOutput(self.megabytes)
-                results.serialize(lines, RdfFormat.N_TRIPLES)  # type: ignore[arg-type]
-                out.write(jsonld_document(bytes(lines.content)))
-            elif isinstance(results, QueryTriples):
-                results.serialize(out, RdfFormat.from_media_type(RDF[to]))  # type: ignore[arg-type]
-            else:
+            elif not is_graph(results):
                 results.serialize(out, QueryResultsFormat.XML)
+            elif to == "jsonld":
+                lines = SizedOutput(self.limits.result_megabytes)
+                serialize(results, lines, RdfFormat.N_TRIPLES)  # type: ignore[arg-type]
+                out.write(jsonld_document(bytes(lines.content)))
+            else:
+                serialize(results, out, RdfFormat.from_media_type(RDF[to]))  # type: ignore[arg-type]
         return Document(to, offers[to], bytes(out.content))
 
     def table(self) -> Table:
         """The first rows, for the query page."""
         prepared, started = self._prepared(), monotonic()
-        results, size = self._results(prepared), SizedOutput(self.megabytes)
-        if isinstance(results, QueryBoolean):
-            answer = Cell("yes" if results else "no")
-            return Table(["answer"], [[answer]], False, False, monotonic() - started)
-        is_graph = isinstance(results, QueryTriples)
-        header = ["subject", "predicate", "object"]
-        if not is_graph:
-            header = [variable.value for variable in results.variables]
-        rows = []
-        with failing_as_query():
+        size, rows = SizedOutput(self.limits.result_megabytes), []
+        with self._results(prepared) as results:
+            if isinstance(results, QueryBoolean):
+                answer = Cell("yes" if results else "no")
+                return Table(["answer"], [[answer]], False, False, monotonic() - started)
+            header, gives_graph = ["subject", "predicate", "object"], is_graph(results)
+            if not gives_graph:
+                header = [variable.value for variable in results.variables]
             for row in islice(results, SHOWN_ROWS + 1):
                 rows.append(list(map(_cell, row)))
                 size.write("".join(cell.text for cell in rows[-1]).encode())
         cut = len(rows) > SHOWN_ROWS
-        return Table(header, rows[:SHOWN_ROWS], cut, is_graph, monotonic() - started)
+        return Table(header, rows[:SHOWN_ROWS], cut, gives_graph, monotonic() - started)
 
     def _prepared(self) -> Prepared:
         """`prepare` refuses updates and SERVICE, also where another server is to answer."""
@@ -112,39 +115,36 @@ class Question:
         values = {each.name: self.params.get(each.name, "").strip() for each in query.parameters}
         return prepare(query, values)
 
-    def _results(self, prepared: Prepared) -> Any:
-        graph = graph_in_worker(self.location)
+    @contextmanager
+    def _results(self, prepared: Prepared) -> Iterator[Any]:
         restricted = self.default_graphs or self.named_graphs
-        if isinstance(graph, EndpointGraph):
+        if self.location.endpoint:
             if restricted:
                 raise QueryError("graph parameters are not passed on; use FROM in the query")
-            return execute(prepared, graph.endpoint)
-        if not restricted:
-            return execute(prepared, graph)
-        with failing_as_query():
-            return graph.query(
-                prepared.text,
-                prefixes=PREFIXES,
-                default_graph=_graph_names(self.default_graphs),
-                named_graphs=_graph_names(self.named_graphs),
-            )
+            with failing_as_query():
+                yield execute(prepared, Endpoint(self.location.endpoint))
+            return
+        graphs = (self.default_graphs, self.named_graphs) if restricted else None
+        memory = self.limits.memory_megabytes
+        try:
+            with (
+                Engine(
+                    self.location.dataset,
+                    megabytes=memory * _SHARE_OF_DUCKDB,
+                    scratch=self.scratch,
+                    spill_megabytes=memory,
+                ) as engine,
+                failing_as_query(),
+            ):
+                yield engine.query(prepared.text, graphs)
+        except OutOfMemory as error:
+            raise Refusal(422, f"Stopped at the memory limit of {memory:g} MB: {error}.") from None
 
 
-@lru_cache(maxsize=1)
-def graph_in_worker(location: Location) -> Any:
-    return EndpointGraph(location) if location.endpoint else in_memory(location.dataset)
-
-
-def warm_up(location: Location) -> None:
-    """Opening a large store does not count against a query's time."""
-    graph_in_worker(location)
-
-
-def _graph_names(iris: Iterable[str]) -> list[Any]:
-    try:
-        return [NamedNode(iri) for iri in iris]
-    except ValueError as error:
-        raise QueryError(f"a graph parameter is no IRI: {error}") from None
+def warm_up() -> None:
+    """Loading the engines does not count against a query's time."""
+    with Engine(Location().dataset) as engine:
+        engine.query("ASK { VALUES ?n { 1 2 } FILTER (?n / 2) }")
 
 
 def _unescaped(text: str, foreign: bool) -> str:

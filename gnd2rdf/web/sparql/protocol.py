@@ -1,6 +1,8 @@
 """`/sparql`: the endpoint for programs, and the query page for people."""
 
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import QueryParams
@@ -39,18 +41,24 @@ async def sparql(request: Request) -> Response:
     if len(texts) != 1:
         raise Refusal(400, "Send exactly one query, as the parameter `query`.")
 
-    state = request.app.state
+    with TemporaryDirectory(prefix="gnd2rdf-", ignore_cleanup_errors=True) as scratch:
+        return await _answer(request, given, Path(scratch))
+
+
+async def _answer(request: Request, given: QueryParams, scratch: Path) -> Response:
+    state, accept = request.app.state, request.headers.get("accept", "")
     view: View = await state.site.view()
     params = {n.removeprefix(_PARAMETER): v for n, v in given.items() if n.startswith(_PARAMETER)}
     question = Question(
         view.graph.location,
-        texts[0],
-        state.limits.result_megabytes,
+        given["query"],
+        state.limits,
+        scratch,
         params or None,
         list(filter(None, given.getlist("default-graph-uri"))),
         list(filter(None, given.getlist("named-graph-uri"))),
     )
-    run = partial(state.queries.run, prepare=partial(warm_up, question.location))
+    run = partial(state.queries.run, prepare=warm_up)
     to, name = given.get("to", ""), given.get("name", "")
     if not to and wants_page(accept):
         try:
