@@ -24,7 +24,11 @@ _MEASURED_ROWS, _WIDEST = 200, 60
 _WHOLE = re.compile(r"[+-]?[0-9]{1,15}")
 _FRACTION = re.compile(r"[+-]?(?:[0-9]{1,15}\.?[0-9]*|\.[0-9]+)")
 _FRACTIONS = (DECIMAL, XSD + "double", XSD + "float")
-_COLUMN_TYPES = [({int}, "BIGINT"), ({int, float}, "DOUBLE"), ({bool}, "BOOLEAN")]
+_COLUMN_TYPES: list[tuple[set[type], str]] = [
+    ({int}, "BIGINT"),
+    ({int, float}, "DOUBLE"),
+    ({bool}, "BOOLEAN"),
+]
 
 
 def typed(value: str, kind: str) -> Cell:
@@ -41,7 +45,7 @@ def _table(results: QuerySolutions | QueryBoolean) -> tuple[list[str], Iterable[
         return ["answer"], [[Literal(bool(results))]]
     if not results.variables:
         raise OutputError("the result has no columns; SELECT a variable")
-    return [each.value for each in results.variables], results  # type: ignore[return-value]
+    return [each.value for each in results.variables], results
 
 
 @contextmanager

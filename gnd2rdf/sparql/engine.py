@@ -3,11 +3,13 @@
 import io
 import json
 import sys
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+from weakref import WeakSet
 
 import pyoxigraph
 from pyoxigraph import NamedNode, QueryResultsFormat, RdfFormat, Triple
@@ -16,7 +18,7 @@ from gnd2rdf.errors import QueryError
 from gnd2rdf.graph.database import MEGABYTES, Parameters, connect
 from gnd2rdf.graph.kinds import NODE
 from gnd2rdf.graph.layout import Dataset
-from gnd2rdf.graph.triples import as_ntriples, fetch_lines, in_memory
+from gnd2rdf.graph.triples import as_ntriples, in_memory
 from gnd2rdf.sparql.algebra import Untranslatable, predicates_read
 from gnd2rdf.sparql.callbacks import CALLBACKS, MACROS
 from gnd2rdf.sparql.grammar import parse_query
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 QUERY_ENGINES = ("auto", "duckdb", "oxigraph")
 _BYTES_A_STATEMENT = 450
 """In Oxigraph's memory."""
+_ROWS_A_FETCH = 2048
 _REMEMBERED_TRIPLES = 1_000_000
 
 Results = pyoxigraph.QuerySolutions | pyoxigraph.QueryBoolean | Iterable[Triple]
@@ -62,7 +65,8 @@ class Engine:
         )
         self._database.execute(MACROS)
         self._missing = dict(CALLBACKS)
-        self._cursors: set[DuckDBPyConnection] = set()
+        self._cursors: WeakSet[DuckDBPyConnection] = WeakSet()
+        self._in_duckdb, self._closed = threading.Lock(), False
 
     def __enter__(self) -> Self:
         return self
@@ -72,16 +76,21 @@ class Engine:
 
     def close(self) -> None:
         """Stops a query that another thread is running."""
-        for cursor in list(self._cursors):
-            cursor.interrupt()
-        self._resources.close()
+        self._closed = True
+        while not self._in_duckdb.acquire(timeout=0.05):
+            for cursor in list(self._cursors):
+                cursor.interrupt()
+        try:
+            self._resources.close()
+        finally:
+            self._in_duckdb.release()
 
     def query(
         self, text: str, graphs: tuple[Sequence[str], Sequence[str]] | None = None
     ) -> Results:
         """`graphs` are the default and the named graphs of the SPARQL protocol."""
-        plan = Untranslatable("a choice of graphs") if graphs else self._plan(text)
-        if isinstance(plan, Untranslatable):
+        plan = "a choice of graphs" if graphs else self._plan(text)
+        if isinstance(plan, str):
             return self._in_oxigraph(text, plan, graphs)
         if plan.form == "DESCRIBE":
             return _triples(self._descriptions(plan))
@@ -97,7 +106,7 @@ class Engine:
     def explain(self, text: str) -> str:
         """Which engine answers, and how."""
         plan = self._plan(text)
-        if isinstance(plan, Untranslatable):
+        if isinstance(plan, str):
             rows = self._rows(self._reachable(text))
             return f"engine: oxigraph, because of {plan}\nstatements to load: {rows:,}\n"
         values = "".join(
@@ -106,16 +115,17 @@ class Engine:
         )
         return f"engine: duckdb\n{plan.sql};\n{values}"
 
-    def _plan(self, text: str) -> Translation | Untranslatable:
+    def _plan(self, text: str) -> Translation | str:
+        """Or the construct that stands in its way."""
         if self._engine == "oxigraph":
-            return Untranslatable("--engine oxigraph")
+            return "--engine oxigraph"
         try:
             with _room_to_recurse():
                 return translate(parse_query(text), self._dataset)
         except RecursionError:
-            reason = Untranslatable("the query's length or depth")
+            reason = "the query's length or depth"
         except Untranslatable as error:
-            reason = error
+            reason = str(error)
         if self._engine == "duckdb":
             raise QueryError(f"the query is not translated for DuckDB, because of {reason}")
         return reason
@@ -132,7 +142,7 @@ class Engine:
         return sum(self._dataset.predicates[each].rows for each in predicates)
 
     def _in_oxigraph(
-        self, text: str, reason: Untranslatable, graphs: tuple[Sequence[str], Sequence[str]] | None
+        self, text: str, reason: str, graphs: tuple[Sequence[str], Sequence[str]] | None
     ) -> Results:
         predicates = self._reachable(text)
         most = int(self._megabytes * 1e6 / _BYTES_A_STATEMENT)
@@ -153,22 +163,31 @@ class Engine:
         return store.query(text, prefixes=PREFIXES, **options)
 
     @contextmanager
-    def _running(self, sql: str, values: dict[str, object]) -> Iterator["DuckDBPyConnection"]:
-        for name in [each for each in self._missing if each + "(" in sql]:
-            # Special: it is called for NULL too, and may answer with None.
-            signature: Any = self._missing.pop(name)
-            special: Any = "special"
-            self._database.create_function(name, *signature, null_handling=special)
-        with _failing_as_query(), self._database.cursor() as cursor:
-            self._cursors.add(cursor)
-            try:
-                yield cursor.execute(sql, values)
-            finally:
-                self._cursors.discard(cursor)
+    def _calling_duckdb(self) -> Iterator[None]:
+        with self._in_duckdb, _failing_as_query():
+            if self._closed:
+                raise QueryError("the query was stopped")
+            yield
+
+    def _batches(self, sql: str, values: dict[str, object]) -> Iterator[list[Any]]:
+        """The one column of a statement's result."""
+        with self._calling_duckdb():
+            for name in [each for each in self._missing if each + "(" in sql]:
+                # Special: it is called for NULL too, and may answer with None.
+                signature: Any = self._missing.pop(name)
+                special: Any = "special"
+                self._database.create_function(name, *signature, null_handling=special)
+            self._cursors.add(cursor := self._database.cursor())
+            cursor.execute(sql, values)
+        while True:
+            with self._calling_duckdb():
+                rows = cursor.fetchmany(_ROWS_A_FETCH)
+            if not rows:
+                return
+            yield [row[0] for row in rows]
 
     def _lines(self, sql: str, values: dict[str, object]) -> Iterator[bytes]:
-        with self._running(sql, values) as result:
-            yield from fetch_lines(result)
+        return ("\n".join(lines).encode() + b"\n" for lines in self._batches(sql, values))
 
     def _descriptions(self, plan: Translation) -> Iterator[bytes]:
         """What is said of each node, and of the blank nodes below it."""
@@ -176,8 +195,7 @@ class Engine:
         everything = self._dataset.statements(self._dataset.predicates, parameters.bind)
 
         def column(sql: str, values: dict[str, object]) -> list[Any]:
-            with self._running(sql, values) as result:
-                return [row[0] for row in result.fetchall()]
+            return list(chain.from_iterable(self._batches(sql, values)))
 
         def among(name: str, values: Iterable[object], of_type: str) -> str:
             listed = f"unnest({parameters.bind(json.dumps(list(values)))}::JSON::{of_type}[])"

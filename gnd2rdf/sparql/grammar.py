@@ -4,6 +4,7 @@ rdflib's own algebra is not used: it misplaces filters and rewrites literals. It
 tabs and escapes in strings, so it gets a text in which numbers stand for strings and IRIs.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from typing import Any
 
@@ -41,6 +42,8 @@ from gnd2rdf.terms import PREFIXES
 _FORMS = ("SELECT", "ASK", "CONSTRUCT", "DESCRIBE")
 # Beyond this, planning takes minutes. A list of single values has no marks.
 _MOST_MARKS = 20_000
+_TOO_LONG = "the query's length or depth"
+_UNREAD = "syntax beyond SPARQL 1.1, or a spelling that rdflib does not read"
 _STAND_IN = "urn:term:"
 _SYNONYMS = {"URI": "IRI", "ISURI": "ISIRI"}
 _UNARY = {"UnaryNot": "!", "UnaryPlus": "+", "UnaryMinus": "-"}
@@ -50,12 +53,9 @@ _CONSTRUCTS = {"GraphGraphPattern": "GRAPH", "ServiceGraphPattern": "SERVICE"}
 
 def parse_query(text: str) -> ParsedQuery:
     """Of a query that Oxigraph has found well-formed."""
-    from pyparsing import ParseBaseException
-    from rdflib.plugins.sparql.parser import parseQuery
-
     tokens = tokenise(text)
     if sum(token.kind == "mark" for token in tokens) > _MOST_MARKS:
-        raise Untranslatable("the query's length")
+        raise Untranslatable(_TOO_LONG)
     try:
         first = next(place for place, token in enumerate(tokens) if token.keyword in _FORMS)
         spans, edits = _terms(tokens[first:])
@@ -66,11 +66,23 @@ def parse_query(text: str) -> ParsedQuery:
             prefixes=PREFIXES,
         )
         terms = {int(n.value): Constant(*value_and_kind(term)) for n, term in rows}
-        tree = parseQuery(edited(text[: tokens[-1].end], [(0, start, ""), *edits]))[1]
-    except (StopIteration, SyntaxError, ParseBaseException, TypeError):
-        raise Untranslatable("syntax beyond SPARQL 1.1, or tokens without spaces between") from None
+        tree = _parse_tree(edited(text[: tokens[-1].end], [(0, start, ""), *edits]))
+    except (StopIteration, SyntaxError):
+        raise Untranslatable(_UNREAD) from None
     has_base = any(token.keyword == "BASE" for token in tokens[:first])
     return _Reader(terms, has_base).query(tree)
+
+
+def _parse_tree(text: str) -> Any:
+    """In a thread of its own: pyparsing leaves cycles that keep every calling frame alive, and
+    Oxigraph's results in those must not be freed by whichever thread collects the garbage."""
+    from rdflib.plugins.sparql.parser import parseQuery
+
+    with ThreadPoolExecutor(1) as thread:
+        parsing = thread.submit(parseQuery, text)
+        if parsing.exception() is None:
+            return parsing.result()[1]
+    raise Untranslatable(_TOO_LONG if type(parsing.exception()) is RecursionError else _UNREAD)
 
 
 def _terms(tokens: list[Token]) -> tuple[list[tuple[int, int]], list[Edit]]:

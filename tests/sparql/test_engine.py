@@ -75,7 +75,7 @@ def test_order(engine, store, query):
         "SELECT * { VALUES ?x { :a :none 3 'no' } ?x :no* ?y }",
         "SELECT * { { :none :next* ?x } UNION { ?x :next? 3 } }",
         "SELECT * { ?s :part [ :part [ :n ?n ] ], [] ; :next ?o . [ :next ?s ] :name ?x }",
-        "SELECT * { ?s :next ?o FILTER (?o NOT IN () && BOUND(?s) && NOW() > '1999'^^xsd:gYear || 1) }",
+        "SELECT * { ?s :next ?o FILTER (?o NOT IN () && BOUND(?s) && YEAR(NOW()) > 1999) }",
         "SELECT (COUNT(*) AS ?n) { ?s :n ?o FILTER (RAND() < 1) }",
         "SELECT * {}",
         "ASK { :a :n 2.0e0, +9, 010 }",
@@ -157,10 +157,10 @@ def test_a_missing_file_is_never_an_empty_answer(store, tmp_path):
 
 
 def test_a_failure_amid_the_rows_is_an_error(monkeypatch):
-    def failing(result):
-        yield b"1\n"
+    def failing(engine, sql, values):
+        yield ["1"]
         raise QueryError("the disk is gone")
 
-    monkeypatch.setattr("gnd2rdf.sparql.engine.fetch_lines", failing)
+    monkeypatch.setattr(Engine, "_batches", failing)
     with Engine(Dataset()) as engine, pytest.raises(QueryError, match="the disk is gone"):
         list(engine.query("SELECT ?x { VALUES ?x { 1 2 } }"))
