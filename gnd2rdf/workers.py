@@ -72,8 +72,8 @@ def _interrupts_held() -> Iterator[None]:
 
 @contextmanager
 def without_collector() -> Iterator[None]:
-    """A batch makes a million tuples and no cycles. Looking for cycles would take a quarter of
-    its time."""
+    """For work that makes many objects and no garbage in cycles. Looking for cycles would take
+    a quarter of a batch's time."""
     collecting = gc.isenabled()
     gc.disable()
     try:

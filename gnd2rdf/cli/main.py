@@ -1,5 +1,6 @@
 """The entry point: finds the verb, and turns every failure into a message and an exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -10,6 +11,7 @@ import click
 
 from gnd2rdf.errors import Gnd2RdfError
 from gnd2rdf.text import printable
+from gnd2rdf.workers import without_collector
 
 VERBS = ("convert", "validate", "rules", "query", "publish", "load", "fetch", "update", "serve")
 
@@ -23,7 +25,8 @@ class _Verbs(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in VERBS:
             return None
-        command: click.Command = import_module(f"gnd2rdf.cli.{cmd_name}").command
+        with without_collector():
+            command: click.Command = import_module(f"gnd2rdf.cli.{cmd_name}").command
         return command
 
     def invoke(self, ctx: click.Context) -> object:
@@ -79,4 +82,5 @@ def main() -> None:
     except OSError as error:
         _drop_output()
         status = status or _fail(f"cannot write to standard output: {error.strerror}")
+    gc.freeze()  # or Python would search every module and table for cycles as it ends
     sys.exit(status or 0)

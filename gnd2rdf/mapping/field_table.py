@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
+from types import MethodType
 from typing import NamedTuple
 
 from gnd2rdf.mapping import attributes, concordances, dates, marc21, name_fields, relations
@@ -111,8 +112,8 @@ def routing(gnd: bool, stub: bool, kind: str) -> Routing:
             if row["mapper"] == "gender" and kind == "p":
                 found.defaults.append((tag, attributes.unknown_gender(route)))
     for routes in (found.tags[tag] for tag in RECURRING & found.tags.keys()):
-        routes.entity = routes.entity and partial(_remembered, routes.entity)
-        routes.record = routes.record and partial(_remembered, routes.record)
+        routes.entity = routes.entity and lru_cache(4096)(routes.entity)
+        routes.record = routes.record and lru_cache(4096)(routes.record)
     return found
 
 
@@ -121,25 +122,20 @@ def _code(subfield: str) -> str:
 
 
 def _with(earlier: FieldFunction | None, mapper: Mapper, route: Route, when: str) -> FieldFunction:
-    own: FieldFunction = partial(mapper, route)
+    # Python calls a bound method faster than a partial.
+    own: FieldFunction = MethodType(mapper, route)
     if condition := _CONDITION.fullmatch(when):
-        own = partial(_if, _code(condition[1]), bool(condition[2]), condition[3], own)
-    return partial(_both, earlier, own) if earlier else own
+        own = _if(_code(condition[1]), bool(condition[2]), condition[3], own)
+    return (lambda body: (*earlier(body), *own(body))) if earlier else own
 
 
-def _if(code: str, negated: bool, text: str, function: FieldFunction, body: str) -> Statements:
-    if code in ("ind1", "ind2"):
-        indicator = body[:1] if code == "ind1" else body[1:2]
-        holds = indicator.replace(" ", "#") == text
-    else:
-        holds = first_value(body, code).strip() == text if text else has_subfield(body, code)
-    return function(body) if holds != negated else ()
+def _if(code: str, negated: bool, text: str, function: FieldFunction) -> FieldFunction:
+    def conditional(body: str) -> Statements:
+        if code in ("ind1", "ind2"):
+            indicator = body[:1] if code == "ind1" else body[1:2]
+            holds = indicator.replace(" ", "#") == text
+        else:
+            holds = first_value(body, code).strip() == text if text else has_subfield(body, code)
+        return function(body) if holds != negated else ()
 
-
-def _both(first: FieldFunction, second: FieldFunction, body: str) -> Statements:
-    return *first(body), *second(body)
-
-
-@lru_cache(maxsize=32768)
-def _remembered(function: FieldFunction, body: str) -> Statements:
-    return function(body)
+    return conditional

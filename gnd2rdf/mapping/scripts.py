@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
 from gnd2rdf.tables import table, table_cache
@@ -41,7 +42,12 @@ def _letter_patterns() -> "list[tuple[str, regex.Pattern[str]]]":
     return patterns
 
 
-@table_cache(65536)
+@table_cache()
+def _known_letters() -> Callable[[str], str | None]:
+    """One look at the tables serves a whole text."""
+    return lru_cache(65536)(_script_of)
+
+
 def _script_of(letter: str) -> str | None:
     if letter < "\u02b0":
         return "Latn"
@@ -51,7 +57,7 @@ def _script_of(letter: str) -> str | None:
 
 
 def letters_by_script(text: str) -> Counter[str]:
-    return Counter(filter(None, map(_script_of, filter(str.isalpha, text))))
+    return Counter(filter(None, map(_known_letters(), filter(str.isalpha, text))))
 
 
 def main_script(text: str) -> str:

@@ -68,7 +68,7 @@ class Reach:
     """A place is the record, a tag's property, a field class, any field, or a value."""
 
     def __init__(self, graph: ShapeGraph, shapes: Iterable[str], classes: Container[str]) -> None:
-        """In a record of these classes."""
+        """In a record of these classes. None of the shapes may need the whole graph."""
         self._graph = graph
         self._read: defaultdict[str, set[str]] = defaultdict(set)
         self._seen: set[tuple[str, str]] = set()
@@ -76,20 +76,25 @@ class Reach:
         """The properties of the tags from which a shape steps back to the record."""
         self._own_parameters = {
             graph.first(parameter, _PATH)
-            for node in graph.statements
-            for parameter in graph.terms(node, PARAMETER)
+            for pairs in graph.statements.values()
+            for parameter in pairs.get(PARAMETER, ())
         }
         for shape in shapes:
-            self.add(shape, classes)
+            self._start_at_targets(shape, classes)
         self.of_record = frozenset(self._read[_RECORD])
 
     def add(self, shape: str, classes: Container[str]) -> None:
         graph = self._graph
         self._check_keys(shape)
         _require(not graph.terms(shape, PROPERTY) and CLASS not in graph.terms(shape, TYPE))
-        if any(link in graph.turtle(graph.first(shape, _PATH)) for link in _TO_FIELD):
+        path = graph.turtle(graph.first(shape, _PATH))
+        if any(link in path for link in _TO_FIELD):
             # A result could not say which of several equal fields it means.
             _require(_NAMING_VALUES.isdisjoint(graph.statements[shape]))
+        self._start_at_targets(shape, classes)
+
+    def _start_at_targets(self, shape: str, classes: Container[str]) -> None:
+        graph = self._graph
         for name in graph.terms(shape, _BY_CLASS):
             _require(name.startswith(_G2R))
             if name in FIELD_CLASSES or name in classes:
@@ -116,8 +121,8 @@ class Reach:
         self._read[place].add(predicate)
 
     def _check_keys(self, shape: str) -> None:
-        for key in self._graph.statements.get(shape, ()):
-            _require(key in _FORESEEN if key.startswith(_SH) else key not in self._own_parameters)
+        for key in self._graph.statements.get(shape, {}).keys() - _FORESEEN:
+            _require(not key.startswith(_SH) and key not in self._own_parameters)
 
     def _visit(self, shape: str, place: str) -> None:
         if (shape, place) in self._seen:
@@ -125,11 +130,15 @@ class Reach:
         self._seen.add((shape, place))
         graph, pairs = self._graph, self._graph.statements.get(shape, {})
         self._check_keys(shape)
-        for key in _COMPARED:
-            for predicate in pairs.get(key, ()):
-                self._note(place, predicate)
-        inner = [each for key in _NESTED for each in pairs.get(key, ())]
-        inner += [i for key in _LISTED for each in pairs.get(key, ()) for i in graph.items(each)]
+        inner: list[str] = []
+        for key, values in pairs.items():
+            if key in _NESTED:
+                inner += values
+            elif key in _LISTED:
+                inner += [item for each in values for item in graph.items(each)]
+            elif key in _COMPARED:
+                for predicate in values:
+                    self._note(place, predicate)
         for end in self._follow(pairs[_PATH][0], place) if _PATH in pairs else [place]:
             if _CLASS in pairs:
                 self._note(end, TYPE)

@@ -44,13 +44,17 @@ class ShapeGraph:
         return self.statements.get(subject, {}).get(predicate, [])
 
     def first(self, subject: str, predicate: str) -> str:
-        return next(iter(self.terms(subject, predicate)), "")
+        found = self.terms(subject, predicate)
+        return found[0] if found else ""
 
     def texts(self, subject: str, predicate: str) -> list[str]:
         return [self._literals[t][0] for t in self.terms(subject, predicate) if t in self._literals]
 
     def text(self, subject: str, predicate: str) -> str:
-        return next(iter(self.texts(subject, predicate)), "")
+        for each in self.terms(subject, predicate):
+            if each in self._literals:
+                return self._literals[each][0]
+        return ""
 
     def by_language(self, subject: str, predicate: str) -> dict[str, str]:
         found = (self._literals[t] for t in self.terms(subject, predicate) if t in self._literals)

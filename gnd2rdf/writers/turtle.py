@@ -9,9 +9,7 @@ from gnd2rdf.terms import PREFIXES, TYPE, Node, Statements
 HEADER = "".join(f"@prefix {prefix}: <{iri}> .\n" for prefix, iri in PREFIXES.items())
 
 _PREFIX_OF = {iri: prefix for prefix, iri in PREFIXES.items()}
-_PREFIXED = re.compile(
-    f"<({'|'.join(map(re.escape, _PREFIX_OF))})([A-Za-z0-9_](?:[A-Za-z0-9_.-]*[A-Za-z0-9_-])?)>"
-)
+_PREFIXED = re.compile(rf"<({'|'.join(map(re.escape, _PREFIX_OF))})(\w[\w.-]*+)(?<!\.)>", re.ASCII)
 
 
 @lru_cache(maxsize=16384)
@@ -21,28 +19,36 @@ def short(iri: str) -> str:
     return f"{_PREFIX_OF[match[1]]}:{match[2]}" if match else iri
 
 
-_PREDICATES = {TYPE: "a"}
+_PREDICATES = {TYPE: "a "}
 
 
 def add_blocks(blocks: list[str], nodes: Iterable[Node]) -> None:
     for subject, statements in nodes:
         if statements:
             # Each field has an IRI of its own, which would only crowd the cache.
-            name = short(subject) if subject.startswith("<http") else subject
-            blocks += "\n", name, " ", " ;\n  ".join(_pairs(statements)), " .\n"
+            blocks += "\n", short(subject) if subject[1] == "h" else subject, " "
+            _add_pairs(blocks, statements, " ;\n  ")
+            blocks[-1] = " .\n"
 
 
-def _pairs(statements: Statements) -> list[str]:
-    pairs = []
+def _add_pairs(texts: list[str], statements: Statements, separator: str) -> None:
+    """Each pair is followed by the separator; the caller replaces the last."""
     for predicate, value in statements:
+        try:
+            texts.append(_PREDICATES[predicate])
+        except KeyError:
+            texts.append(_PREDICATES.setdefault(predicate, short(predicate) + " "))
         if not isinstance(value, str):
-            value = f"[ {' ; '.join(_pairs(value.statements))} ]"
+            texts.append("[ ")
+            if value.statements:
+                _add_pairs(texts, value.statements, " ; ")
+                texts.pop()
+            texts.append(" ]")
+        elif value[-1] != ">":
+            texts.append(value)
         elif value[0] == "<":
-            value = short(value) if value.startswith("<http") else value
-        elif value[-1] == ">":
-            text, _, datatype = value.rpartition("^^")
-            value = f"{text}^^{short(datatype)}"
-        if predicate not in _PREDICATES:
-            _PREDICATES[predicate] = short(predicate)
-        pairs.append(f"{_PREDICATES[predicate]} {value}")
-    return pairs
+            texts.append(short(value) if value[1] == "h" else value)
+        else:
+            text, mark, datatype = value.rpartition("^^")
+            texts += text, mark, short(datatype)
+        texts.append(separator)

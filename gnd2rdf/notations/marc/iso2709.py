@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import pairwise
 from operator import itemgetter
+from struct import Struct
 
 from gnd2rdf.notations.decoding import bad_bytes, decode, guess_legacy, is_mostly_utf8
 from gnd2rdf.notations.interface import (
@@ -53,13 +54,10 @@ def _records_in(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 @lru_cache(maxsize=512)
-def _columns(count: int) -> tuple[Callable[[str], tuple[str, ...]], ...]:
+def _columns(count: int) -> tuple[Callable[[str], tuple[str, ...]], Struct]:
     """Getters for the tags and the starts of a directory, far faster than a loop."""
-    entries = range(24, 24 + 12 * count, 12)
-    return (
-        itemgetter(*(slice(at, at + 3) for at in entries)),
-        itemgetter(*(slice(at + 7, at + 12) for at in entries)),
-    )
+    tags = itemgetter(*(slice(at, at + 3) for at in range(24, 24 + 12 * count, 12)))
+    return tags, Struct("7x5s" * count)
 
 
 def parse(data: bytes, reading: Reading) -> Record:
@@ -89,8 +87,8 @@ def _sound_fields(data: bytes) -> list[Field] | None:
         return None
     if head[:5] != f"{len(data):05}" and head[:5] != "00000":
         return None
-    get_tags, get_starts = _columns(count)
-    tags, starts = get_tags(head), list(get_starts(head))
+    get_tags, of_starts = _columns(count)
+    tags, starts = get_tags(head), list(of_starts.unpack(directory))
     if starts != sorted(starts):
         return None
     # Past the control fields, each body must open with two indicators and a subfield.
