@@ -88,6 +88,8 @@ _NOT_IN_IRI = re.compile(r"%(?![0-9A-Fa-f]{2})|[^\w%!$&'()*+,;=:@/?.~-]")
 def url_term(text: str) -> str | None:
     """A web address as an IRI, or None: a space or quote leaves open where it ends."""
     match = _URL.fullmatch(text)
+    if match and not _NOT_IN_IRI.search(text):
+        return f"<{text}>"
     if not match or _JUNK.search(text) or _NOT_IN_IRI.search(match[1]):
         return None
     path, fragment = (

@@ -18,8 +18,11 @@ _NOTATION = re.compile(r"(?:[0-9][A-C]?--)?[0-9][0-9.:-]*")
 
 
 def _values(route: Route, body: str) -> list[str]:
-    values = all_values(body, route.subfield) if route.subfield else [body]
-    return list(filter(None, map(unmarked, map(str.strip, values))))
+    values = []
+    for value in all_values(body, route.subfield) if route.subfield else [body]:
+        if value := unmarked(value.strip()):
+            values.append(value)
+    return values
 
 
 def text(route: Route, body: str) -> Statements:

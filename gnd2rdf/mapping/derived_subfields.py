@@ -9,7 +9,7 @@ _URI = ("4http://", "4https://")
 
 def entered_parts(tag: str, body: str, gnd: bool) -> list[str]:
     """A data field's subfields, each as code and trimmed value, without the derived ones."""
-    parts = [part[:1] + part[1:].strip() for part in body.split(SUBFIELD)[1:]]
+    parts = [part and part[0] + part[1:].strip() for part in body.split(SUBFIELD)[1:]]
     if not gnd:
         return parts
     if CODE in body and any(part[:1] == "4" and not part.startswith(_URI) for part in parts):

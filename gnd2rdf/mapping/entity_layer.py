@@ -31,10 +31,9 @@ def entity_layer(identity: Identity, fields: list[Field]) -> EntityLayer:
     unmapped = []
     by_tag: dict[str, list[int]] = {}
     for index, (tag, body) in enumerate(fields):
-        if tag not in routes:
+        if (route := routes.get(tag)) is None:
             unmapped.append(tag)
             continue
-        route = routes[tag]
         # A second heading is kept as a variant.
         if mapper := route.heading if index == heading else route.entity:
             by_field[index] = mapper(body)

@@ -47,15 +47,13 @@ def variant_name(route: Route, body: str) -> Statements:
     name = name_of(tag, body, kind, route.punctuation)
     if not name or not kind:
         return ()
-    value = literal(name)
-    if _EXTENSION in body:
+    value, names, extended = literal(name), route.names, _EXTENSION in body
+    if extended:
         value += language_suffix(body, kind == "u")
     codes = [code.strip() for code in all_values(body, "4")] if CODE in body else ()
-    _, variant, abbreviated, remarked = route.names
-    statements: list[Statement] = [(abbreviated if "abku" in codes else variant, value)]
-    if remarked and (remarks := list(filter(None, map(str.strip, all_values(body, "9v:"))))):
-        notes = [(_DESCRIPTION, literal(_bracketed(remark))) for remark in dict.fromkeys(remarks)]
-        statements.append((remarked, Blank([(variant, value), *notes])))
+    statements: list[Statement] = [(names.abbreviated if "abku" in codes else names.variant, value)]
+    if extended and names.remarked and (notes := _notes(body)):
+        statements.append((names.remarked, Blank([(names.variant, value), *notes])))
     parts = person_parts(body) if kind in _PERSONS and tag == "400" else None
     if parts is not None:
         statements.append((_VARIANT_ENTITY, Blank(parts)))
@@ -66,6 +64,11 @@ def variant_name(route: Route, body: str) -> Statements:
             elif parts is not None:
                 statements.append((predicate, Blank([*parts, (TYPE, name_class)])))
     return statements
+
+
+def _notes(body: str) -> Statements:
+    remarks = dict.fromkeys(map(str.strip, all_values(body, "9v:")))
+    return [(_DESCRIPTION, literal(_bracketed(remark))) for remark in remarks if remark]
 
 
 def _bracketed(remark: str) -> str:

@@ -65,7 +65,7 @@ def name_of(tag: str, body: str, record_type: str = "", marks: Punctuation | Non
     marks = marks or punctuation(tag, record_type)
     name = closing = ""
     for part in body.split(SUBFIELD)[1:]:
-        if part[:1] not in marks or not (value := part[1:].strip()):
+        if not (part and part[0] in marks and (value := part[1:].strip())):
             continue
         if not name:
             name = value
@@ -92,7 +92,7 @@ def person_parts(body: str) -> list[Statement]:
     """The statements of a name entity."""
     statements: list[Statement] = []
     for part in body.split(SUBFIELD)[1:]:
-        code = part[:1]
+        code = part and part[0]
         if code == "a":
             name, prefix = part[1:].strip(), ""
             if NONSORT_START in name or NONSORT_END in name:

@@ -1,6 +1,8 @@
 """Bring a record into one form: NFC, one kind of non-sorting mark, and current GND MARC."""
 
 import re
+from functools import lru_cache, partial
+from itertools import filterfalse
 from operator import itemgetter
 from typing import NamedTuple
 from unicodedata import normalize
@@ -37,6 +39,8 @@ _PREFIXED = re.compile(SUBFIELD + "9[A-Za-z45]:")
 _COMPOSED_CODE = re.compile(SUBFIELD + "[^\x00-\x7f]")
 _BRACKETS = re.compile("<<|>>|[<>]")
 _LINKAGE = re.compile(r"([1457])(\d\d)-\d+(?:/([A-Z][a-z]{3}))?")
+# Composing is slow, and the fields that name places and occupations recur.
+_composed = lru_cache(maxsize=8192)(partial(normalize, "NFC"))
 
 
 class Current(NamedTuple):
@@ -51,9 +55,10 @@ class Current(NamedTuple):
 
 def to_current(record: Record) -> Current:
     """The record's fields in their order, followed by those that old exports fold into 079."""
-    fields = [f if f[1].isascii() else (f[0], normalize("NFC", f[1])) for f in record.fields]
-    text = "\x1e".join(map(_BODY, fields))
-    if not text.isascii() and _COMPOSED_CODE.search(text):
+    fields = [f if f[1].isascii() else (f[0], _composed(f[1])) for f in record.fields]
+    bodies = list(map(_BODY, fields))
+    text = "\x1e".join(bodies)
+    if not text.isascii() and _COMPOSED_CODE.search("\x1e".join(filterfalse(str.isascii, bodies))):
         fields = [(tag, _compose_values(body)) for tag, body in record.fields]
     encoded = text.encode("utf-8", "surrogatepass")
     # The separators between the fields are the only control characters there should be.

@@ -9,7 +9,7 @@ from gnd2rdf.mapping import facts
 from gnd2rdf.mapping.field_node import Wanted, field_statements
 from gnd2rdf.mapping.field_table import RECURRING
 from gnd2rdf.mapping.identity import Identity
-from gnd2rdf.record import SUBFIELD, Field, all_values
+from gnd2rdf.record import SUBFIELD, Field, all_values, is_control
 from gnd2rdf.tables import in_effect
 from gnd2rdf.terms import TYPE, Node, Statement, Statements, g2r, literal, term
 
@@ -50,8 +50,8 @@ def record_layer(
     counts: dict[str, int] = {}
     earlier: dict[object, str] = {}
     for index, (tag, body) in enumerate(fields):
-        predicate, segment, describe = _by_tag(tag)
-        if tag[:2] == "00" and SUBFIELD not in body:
+        predicate, segment, control, describe = _by_tag(tag)
+        if control and SUBFIELD not in body:
             statements += _control_field(predicate, tag, body, statements)
             continue
         count = counts[segment] = counts.get(segment, 0) + 1
@@ -85,11 +85,11 @@ def _asked(wanted: Wanted, tag: str, field_class: str) -> Container[str]:
 
 
 @lru_cache(maxsize=2048)
-def _by_tag(tag: str) -> tuple[str, str, _Describe]:
+def _by_tag(tag: str) -> tuple[str, str, bool, _Describe]:
     """Local tags may hold anything; their terms must still be IRIs and XML names."""
     name = re.sub("[^A-Za-z0-9]", lambda match: f"_{ord(match[0]):x}_", tag) or "_"
     recurs = tag in RECURRING or not tag.isdigit()
-    return term("tag:" + name), name, _remembered if recurs else field_statements
+    return term("tag:" + name), name, is_control(tag), _remembered if recurs else field_statements
 
 
 def _control_field(predicate: str, tag: str, body: str, known: Statements) -> Statements:

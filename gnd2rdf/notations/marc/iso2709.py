@@ -76,7 +76,8 @@ def _sound_fields(data: bytes) -> list[Field] | None:
         text = data.decode()
     except UnicodeDecodeError:
         return None
-    head, *bodies = text.split("\x1e")
+    bodies = text.split("\x1e")
+    head = bodies.pop(0)
     count = len(bodies) - 1
     if count < 2 or len(head) != 24 + 12 * count or bodies.pop() != "\x1d" or "\x1b" in text:
         return None
@@ -92,14 +93,12 @@ def _sound_fields(data: bytes) -> list[Field] | None:
     if starts != sorted(starts):
         return None
     # Past the control fields, each body must open with two indicators and a subfield.
-    at = len(head)
-    for tag, body in zip(tags, bodies, strict=True):
+    at, fields = len(head), list(zip(tags, bodies, strict=True))
+    for tag, body in fields:
         if tag >= "010":
             break
         at += len(body) + 1
-    if _NOT_DATA.search(text, at, len(text) - 2):
-        return None
-    return list(zip(tags, bodies, strict=True))
+    return None if _NOT_DATA.search(text, at, len(text) - 2) else fields
 
 
 def _repaired_fields(data: bytes, reading: Reading) -> list[Field]:
