@@ -54,8 +54,12 @@ def _codes() -> dict[str, tuple[str, str]]:
     return {code: (term(row["property"]), term(row["skos"])) for code, row in rows}
 
 
-def _iri(source: str, numbers: list[str]) -> str | None:
-    if not (known := _sources().get(source)):
+def _source(body: str) -> tuple[re.Pattern[str], Row] | None:
+    return _sources().get(first_value(body, "2").strip())
+
+
+def _iri(known: tuple[re.Pattern[str], Row] | None, numbers: list[str]) -> str | None:
+    if not known:
         return None
     pattern, template = known[0], known[1]["iri"]
     for number in numbers:
@@ -74,17 +78,16 @@ def _ark_check(digits: str) -> str:
 def standard_number(route: Route, body: str) -> Statements:
     if "d-nb.info/" in body:
         return ()
-    iri = _iri(first_value(body, "2").strip(), all_values(body, "a")) or first_url(body, "a01")
+    iri = _iri(_source(body), all_values(body, "a")) or first_url(body, "a01")
     return ((route.predicate, iri),) if iri else ()
 
 
 def concordance(route: Route, body: str) -> Statements:
-    source = first_value(body, "2").strip()
-    iri = _iri(source, all_values(body, "0")) or first_url(body, "0u")
+    known = _source(body)
+    iri = _iri(known, all_values(body, "0")) or first_url(body, "0u")
     if not iri:
         return ()
-    codes, known = _codes(), _sources().get(source)
-    coded = (codes[code] for code in map(str.strip, all_values(body, "4")) if code in codes)
+    coded = filter(None, map(_codes().get, map(str.strip, all_values(body, "4"))))
     predicate, match = next(coded, ("", _CLOSE_MATCH))
     # A name file describes the same agent; a thesaurus has a concept that comes close.
     if known and known[1]["equivalent"] and predicate in ("", *_EQUIVALENCES):

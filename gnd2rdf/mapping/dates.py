@@ -36,7 +36,7 @@ def _codes(kind: str) -> dict[str, tuple[str, tuple[str, ...]]]:
 
 def date(route: Route, body: str) -> Statements:
     text, codes = first_value(body, "a").strip(), _codes(route.kind)
-    code = next((code for code in map(str.strip, all_values(body, "4")) if code in codes), "rela")
+    code = next(filter(codes.__contains__, map(str.strip, all_values(body, "4"))), "rela")
     whole, ends = codes[code]
     if not text:
         return ()

@@ -28,18 +28,19 @@ def script_codes() -> frozenset[str]:
 
 
 @table_cache()
-def _letter_patterns() -> "list[tuple[str, regex.Pattern[str]]]":
+def _own_scripts() -> list[str]:
+    # Codes with Z stand for no script of their own: common, inherited, unknown.
+    return [code for code in sorted(script_codes() - _covers().keys()) if code[0] != "Z"]
+
+
+@cache
+def _letters_of(code: str) -> "regex.Pattern[str]":
     import regex
 
-    patterns = []
-    # Codes with Z stand for no script of their own: common, inherited, unknown.
-    for code in sorted(script_codes() - _covers().keys()):
-        if code[0] != "Z":
-            try:
-                patterns.append((code, regex.compile(rf"\p{{Script={code}}}")))
-            except regex.error:  # an ISO 15924 code that Unicode does not encode
-                continue
-    return patterns
+    try:
+        return regex.compile(rf"\p{{Script={code}}}")
+    except regex.error:  # an ISO 15924 code that Unicode does not encode
+        return regex.compile("(?!)")
 
 
 @table_cache()
@@ -53,7 +54,7 @@ def _script_of(letter: str) -> str | None:
         return "Latn"
     if not beyond_latin(letter):
         return "Latn" if letter >= "\u1e00" else None
-    return next((code for code, pattern in _letter_patterns() if pattern.match(letter)), None)
+    return next((code for code in _own_scripts() if _letters_of(code).match(letter)), None)
 
 
 def letters_by_script(text: str) -> Counter[str]:
