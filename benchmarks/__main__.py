@@ -13,6 +13,7 @@ from statistics import median
 
 import click
 
+from benchmarks import store_jobs
 from benchmarks.measuring import Measure, measure
 from benchmarks.pages import answer_times
 from benchmarks.records import Generator, iso2709, marcxml, model_folder
@@ -48,7 +49,9 @@ class Bench:
 
     def compare(self, count: int, jobs: dict[str, Callable[[], Measure]]) -> None:
         """The first job is the yardstick. Rounds alternate, so a slow spell hits every job."""
-        rounds = [{name: job() for name, job in jobs.items()} for _ in range(self.repeat)]
+        rounds = [
+            {name: _told(name, job()) for name, job in jobs.items()} for _ in range(self.repeat)
+        ]
         seconds = {name: median(each[name].seconds for each in rounds) for name in jobs}
         yardstick = next(iter(seconds.values()))
         for name, time in seconds.items():
@@ -118,42 +121,45 @@ class Bench:
             counts = [_lines(command, self.records(700)) / 700 for command in (catmandu, ours)]
             click.echo("\nStatements a record: Catmandu {:.1f}, gnd2rdf {:.1f}.".format(*counts))
 
-    def store(self, sizes: Sequence[int]) -> None:
-        _head("Job", "Records", "Seconds", "Times the first size", "Peak MB")
-        first: dict[str, float] = {}
-        notes = []
-        for count in sizes:
-            store = self.folder / "store"
+    def store(self, count: int) -> None:
+        path, store = self.records(count), self.folder / "store"
+        on_store, notes = ("--store", store), []
+
+        def load() -> Measure:
             shutil.rmtree(store, ignore_errors=True)
-            jobs = {
-                "`load`": self.job(*GND2RDF, "load", self.records(count), "--store", store),
-                "`validate --links --store`": self.job(
-                    *GND2RDF, "validate", "--links", "--store", store, output="links.csv"
-                ),
-                "building the search index": self.job(
-                    sys.executable, "-m", "benchmarks.pages", store
-                ),
-            }
-            for name, job in jobs.items():
-                time, memory = job()
-                _row(
-                    name,
-                    f"{count:,}",
-                    f"{time:.1f}",
-                    f"{time / first.setdefault(name, time):.1f}",
-                    f"{memory:.0f}",
-                )
-            size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
-            notes.append(f"At {count:,} records the store takes {size / 1e9:.1f} GB.")
-            for name, times in answer_times(store, count).items():
-                times.sort()
-                notes.append(
-                    f"{name.capitalize()}, {len(times)} requests: median {median(times):.0f} ms, "
-                    f"95th percentile {times[len(times) * 95 // 100]:.0f} ms, "
-                    f"worst {times[-1]:.0f} ms."
-                )
-            shutil.rmtree(store)
+            measured = measure([*GND2RDF, "load", path, *on_store])
+            size = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+            notes[:] = [f"The store takes {size / count:,.0f} bytes a record."]
+            return measured
+
+        def query(file: Path) -> Measure:
+            given = store_jobs.parameters(file.stem, store)
+            return measure([*GND2RDF, "query", file, *on_store, *given, "--to", "csv"])
+
+        changes = store_jobs.write_changes(self.folder / "changes.mrc", count)
+        jobs = {
+            "pymarc, reading ISO 2709": self.job(*BASELINE, "read_iso2709", path),
+            "`load`": load,
+            "`load` of 1,000 changed records": self.job(*GND2RDF, "load", changes, *on_store),
+            **{f"`{f.stem}`": partial(query, f) for f in store_jobs.query_files(self.folder)},
+            "`validate --links --store`": self.job(
+                *GND2RDF, "validate", "--links", *on_store, output="links.csv"
+            ),
+            "`publish --store`": self.job(*GND2RDF, "publish", *on_store, output="release"),
+        }
+        self.compare(count, jobs)
+        for name, times in answer_times(store, count).items():
+            times.sort()
+            notes.append(
+                f"{name.capitalize()}, {len(times)} requests: median {median(times):.0f} ms, "
+                f"95th percentile {times[len(times) * 95 // 100]:.0f} ms, worst {times[-1]:.0f} ms."
+            )
         click.echo("\n" + "\n".join(notes))
+
+
+def _told(name: str, measured: Measure) -> Measure:
+    click.echo(f"{name}: {measured.seconds:.1f} s, {measured.megabytes:.0f} MB", err=True)
+    return measured
 
 
 def _lines(command: Sequence[object], stdin: Path) -> int:
@@ -165,7 +171,8 @@ def _row(*cells: str) -> None:
     click.echo(f"| {' | '.join(cells)} |")
 
 
-def _head(*cells: str) -> None:
+def _head() -> None:
+    cells = "Job", "Records", "Seconds", "Records a second", "Times pymarc", "Peak MB"
     click.echo()
     _row(*cells)
     _row("---", *["--:"] * (len(cells) - 1))
@@ -183,7 +190,7 @@ def _head(*cells: str) -> None:
 )
 @click.option("--only", type=click.Choice(PARTS), multiple=True, help="Run these parts only.")
 @click.option("--repeat", default=1, show_default=True, help="Give the median of so many runs.")
-@click.option("--folder", type=Path, help="Keep the generated records here for the next run.")
+@click.option("--folder", type=Path, help="Keep the generated records and the last store here.")
 def main(sizes: tuple[int, ...], only: tuple[str, ...], repeat: int, folder: Path | None) -> None:
     """Records are modelled on the corpus in GND2RDF_REFERENCE, or else on the examples."""
     parts = only or PARTS
@@ -197,15 +204,16 @@ def main(sizes: tuple[int, ...], only: tuple[str, ...], repeat: int, folder: Pat
             f"{size:,.0f} bytes a record."
         )
         if set(parts) != {"store"}:
-            _head("Job", "Records", "Seconds", "Records a second", "Times pymarc", "Peak MB")
+            _head()
         for count in sizes if "streaming" in parts else ():
             bench.streaming(count)
         for count in sizes if "xml" in parts else ():
             bench.xml(count)
         if "others" in parts:
             bench.others()
-        if "store" in parts:
-            bench.store(sizes)
+        for count in sizes if "store" in parts else ():
+            _head()
+            bench.store(count)
 
 
 if __name__ == "__main__":

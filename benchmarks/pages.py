@@ -15,14 +15,6 @@ from gnd2rdf.mapping import describe
 _COMMON = ("Johann", "Universität", "Verein für", "Johann Heinrich Friedrich", "a", "東京")
 
 
-def build_index(store: str) -> None:
-    from gnd2rdf.pipeline import Run
-    from gnd2rdf.web.site import open_site
-
-    with open_site(Run(), store=store):
-        pass
-
-
 def answer_times(store: Path, count: int) -> dict[str, list[float]]:
     """Milliseconds over HTTP, each address asked for once."""
     generator, chance = Generator(count), Random(1)
@@ -56,7 +48,3 @@ def answer_times(store: Path, count: int) -> dict[str, list[float]]:
             }
         finally:
             server.terminate()
-
-
-if __name__ == "__main__":
-    build_index(sys.argv[1])

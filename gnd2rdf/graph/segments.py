@@ -34,7 +34,7 @@ from gnd2rdf.graph.rows import Rows, rows_of_triples
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-ROWS_FOR_OWN_FILE = 20_000
+ROWS_FOR_OWN_FILE = 3000
 """In a file of its own, DuckDB knows a predicate's size, and orders the joins by it."""
 _MEGABYTES = 700
 _MOST_THREADS = 3

@@ -1,7 +1,7 @@
 """A triple pattern as SQL: a scan of the statements, or a property path."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from gnd2rdf.graph.kinds import NODE, TRIPLE
 from gnd2rdf.graph.layout import TAG, Dataset
@@ -33,6 +33,7 @@ def repeats(node: object) -> bool:
 class Paths:
     steps: Steps
     dataset: Dataset
+    edges: dict[Path | Constant, tuple[str, Operand, Operand, float]] = field(default_factory=dict)
 
     def solutions(self, triple: TriplePattern, seeds: Seeds, *, as_set: bool = True) -> Solutions:
         """With `as_set`, a solution may come more often than it should."""
@@ -147,16 +148,12 @@ class Paths:
     def _repeated(self, start: Term, path: Path, end: Term, seeds: Seeds) -> Solutions:
         """Walks from the end of which more is known."""
         steps, (step,) = self.steps, path.parts
+        table, source, target, size = self._edges(step)
         if self._weight(end, seeds) < self._weight(start, seeds):
-            start, end, step = end, start, Path("^", (step,))
-        here, there = steps.hidden(), steps.hidden()
-        edges = self.solutions(TriplePattern(here, step, there), {})
-        source, target = (edges.scope.get(each, UNBOUND) for each in (here, there))
-        table = steps.add(
-            f"SELECT {source.value} AS a, {source.kind} AS a_kind, {target.value} AS b,"
-            f" {target.kind} AS b_kind FROM {edges.name}",
-            materialised=True,
-        )
+            start, end, source, target = end, start, target, source
+            table = steps.add(
+                f"SELECT b AS a, b_kind AS a_kind, a AS b, a_kind AS b_kind FROM {table}"
+            )
         origin = self._origin(start, seeds, path.operator != "+")
         walks, name = f"FROM {table}", steps.new_name()
         if origin:
@@ -181,8 +178,22 @@ class Paths:
                 ("b", target.kinds or frozenset([NODE])),
             )
         )
-        size = min(edges.size, self._weight(start, seeds) + 1)
+        size = min(size, self._weight(start, seeds) + 1)
         return self._matched([(start, first), (end, last)], name, size)
+
+    def _edges(self, step: Path | Constant) -> tuple[str, Operand, Operand, float]:
+        """A table of where one step leads, its two ends, and its size. Walks may share it."""
+        if step not in self.edges:
+            here, there = self.steps.hidden(), self.steps.hidden()
+            found = self.solutions(TriplePattern(here, step, there), {})
+            source, target = (found.scope.get(each, UNBOUND) for each in (here, there))
+            table = self.steps.add(
+                f"SELECT {source.value} AS a, {source.kind} AS a_kind, {target.value} AS b,"
+                f" {target.kind} AS b_kind FROM {found.name}",
+                materialised=True,
+            )
+            self.edges[step] = table, source, target, found.size
+        return self.edges[step]
 
     def _origin(self, start: Term, seeds: Seeds, in_graph: bool) -> tuple[str, Operand] | None:
         """Where walks start, if not at every edge. One of length zero needs a term of the data."""

@@ -264,7 +264,7 @@ class Translator:
                 pattern = Extend(pattern, variable := self.steps.hidden(), expression)
                 expression = variable
             keys.append((expression, descending))
-        found = self.solutions(pattern, Context())
+        found = self.solutions(pattern, Context(as_set=select.distinct))
         keys = keys or [(each, False) for each in _ranks(found.scope)]
         if select.distinct and all(each in select.variables for each, _ in keys):
             found = self.steps.distinct(found, select.variables)
@@ -290,7 +290,9 @@ class Translator:
             elif aggregate.argument is not None:
                 arguments[aggregate] = self.steps.hidden()
                 pattern = Extend(pattern, arguments[aggregate], aggregate.argument)
-        found = self.solutions(pattern, Context())
+        as_set = all(a.distinct or a.name in ("MIN", "MAX", "SAMPLE") for a in group.aggregates)
+        as_set &= not any(each.distinct and not each.argument for each in group.aggregates)
+        found = self.solutions(pattern, Context(as_set=as_set))
         scope, clause = grouped(found.scope, group.keys)
         order = [found.scope[each].native for each in _ranks(found.scope)]
         for aggregate in group.aggregates:

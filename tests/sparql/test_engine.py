@@ -75,7 +75,7 @@ def test_order(engine, store, query):
         "SELECT * { VALUES ?x { :a :none 3 'no' } ?x :no* ?y }",
         "SELECT * { { :none :next* ?x } UNION { ?x :next? 3 } }",
         "SELECT * { ?s :part [ :part [ :n ?n ] ], [] ; :next ?o . [ :next ?s ] :name ?x }",
-        "SELECT * { ?s :next ?o FILTER (?o NOT IN () && BOUND(?s) && YEAR(NOW()) > 1999) }",
+        "SELECT * { ?s :next ?o FILTER (?o NOT IN (:a) && BOUND(?s) && YEAR(NOW()) > 1999) }",
         "SELECT (COUNT(*) AS ?n) { ?s :n ?o FILTER (RAND() < 1) }",
         "SELECT * {}",
         "ASK { :a :n 2.0e0, +9, 010 }",
