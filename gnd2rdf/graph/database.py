@@ -62,7 +62,8 @@ def connect(
             settings["disabled_optimizers"] = "join_order, build_side_probe_side"
         if spill_megabytes is not None:
             settings["max_temp_directory_size"] = f"{spill_megabytes:.0f}MB"
-        with duckdb.connect(config=settings) as connection:
+        # Unlike the first connection, a cursor draws no progress bar in a notebook.
+        with duckdb.connect(config=settings) as first, first.cursor() as connection:
             allowed = {
                 spelling
                 for folder in folders
@@ -70,7 +71,7 @@ def connect(
             }
             connection.execute("SET allowed_directories = $1", [sorted(allowed)])
             connection.execute(
-                "SET enable_progress_bar = false; SET parquet_metadata_cache = true;"
+                "SET parquet_metadata_cache = true;"
                 "SET enable_external_access = false; SET lock_configuration = true"
             )
             yield connection

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 QUERY_ENGINES = ("auto", "duckdb", "oxigraph")
 _BYTES_A_STATEMENT = 450
 """In Oxigraph's memory."""
+_NO_MEMORY = re.compile("Out of Memory|bad_alloc|MemoryError")
 _ROWS_A_FETCH = 2048
 _REMEMBERED_TRIPLES = 1_000_000
 
@@ -238,11 +240,12 @@ def _failing_as_query() -> Iterator[None]:
 
     try:
         yield
-    except duckdb.OutOfMemoryException as error:
-        raise OutOfMemory(
-            "the query needs more memory, or more room in the temporary folder, than it may have"
-        ) from error
     except duckdb.Error as error:
+        # Where the system refuses memory, DuckDB does not always know it for that.
+        if isinstance(error, duckdb.OutOfMemoryException) or _NO_MEMORY.search(str(error)):
+            raise OutOfMemory(
+                "the query needs more memory, or more of the temporary folder, than it may have"
+            ) from error
         raise QueryError(f"the query failed: {str(error).splitlines()[0]}") from error
 
 

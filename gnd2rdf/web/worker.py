@@ -18,6 +18,8 @@ from gnd2rdf.web.limits import MEGABYTE, Limits, Refusal
 
 LENGTH = struct.Struct("!Q")
 _GRACE_SECONDS = 5
+_MEGABYTES_A_THREAD = 16
+"""DuckDB starts one for each core, and the limit counts its stack before any of it is used."""
 _POSIX = os.name == "posix"
 
 
@@ -61,8 +63,11 @@ def _limit_memory(megabytes: float) -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(OSError, ValueError):  # only Linux has this file, and keeps to the limit
         in_use = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
+        stacks = _MEGABYTES_A_THREAD * (4 + (os.cpu_count() or 1))
         ceiling = resource.getrlimit(resource.RLIMIT_DATA)[1]
-        resource.setrlimit(resource.RLIMIT_DATA, (in_use + int(megabytes * MEGABYTE), ceiling))
+        resource.setrlimit(
+            resource.RLIMIT_DATA, (in_use + int((megabytes + stacks) * MEGABYTE), ceiling)
+        )
 
 
 def _end_with(parent: int) -> None:

@@ -10,6 +10,7 @@ from urllib.request import url2pathname
 
 from pyoxigraph import Literal, Store, parse, parse_query_results
 
+from gnd2rdf.errors import QueryError
 from gnd2rdf.graph.kinds import evaluate
 from gnd2rdf.sparql.engine import Engine
 from tests.sparql.helpers import alike, dataset_of, outcome, row_of
@@ -63,13 +64,15 @@ def expected(path):
     ]
 
 
-def test_no_translated_query_is_wrong_where_oxigraph_is_right(reference, tmp_path):
+def test_no_translated_query_is_wrong_where_oxigraph_is_right(reference, tmp_path, request):
     with tarfile.open(reference / "suites" / "w3c-sparql.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
 
     @cache
     def loaded(path):
-        return (store := store_of(path)), dataset_of(store, tmp_path)
+        dataset = dataset_of(store := store_of(path), tmp_path)
+        request.addfinalizer((engine := Engine(dataset, "duckdb")).close)
+        return store, dataset, engine
 
     verdicts = defaultdict(list)
     for manifest in sorted(tmp_path.glob("sparql/*/*/manifest.ttl")):
@@ -81,26 +84,25 @@ def test_no_translated_query_is_wrong_where_oxigraph_is_right(reference, tmp_pat
                 continue
             if re.search(r"<[^:\s=]*>", text) and not re.search(r"(?im)^BASE", text):
                 text = f"BASE {query}\n{text}"
-            store, dataset = loaded(data and path_of(data))
-            verdict = judged(text, store, dataset, expected(path_of(result)))
+            verdict = judged(text, *loaded(data and path_of(data)), expected(path_of(result)))
             verdicts[verdict].append(name)
 
     assert not verdicts["failed"]
+    print(dict(verdicts) | {"translated, and right": len(verdicts["translated, and right"])})
     docs = DOCS.read_text(encoding="utf-8")
     for verdict, names in verdicts.items():
         assert re.search(rf"(?mi)^\| {verdict}[^|]* \| {len(names)} \|", docs), (verdict, names)
     assert not [name for name in verdicts["translated, and differs"] if f"`{name}`" not in docs]
 
 
-def judged(text, store, dataset, wanted):
+def judged(text, store, dataset, engine, wanted):
     ordered = bool(re.search(r"(?i)ORDER\s+BY[^}]*\Z", text))
-    with Engine(dataset) as engine:
-        translated = engine.explain(text).startswith("engine: duckdb")
-        try:
-            ours = outcome(engine.query(text))
-        except Exception as error:
-            print(text, repr(error))
-            return "failed"
+    try:
+        ours, translated = outcome(engine.query(text)), True
+    except QueryError as error:
+        assert "not translated" in str(error), text
+        with Engine(dataset) as automatic:
+            ours, translated = outcome(automatic.query(text)), False
     if alike(ours, wanted, ordered=ordered):
         return "translated, and right" if translated else "fallen back"
     if alike(ours, outcome(store.query(text)), ordered=ordered):
