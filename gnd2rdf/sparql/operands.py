@@ -97,6 +97,10 @@ def of_native(kind: str, native: str, *, certain: bool = False) -> Operand:
     )
 
 
+def no_native(kind: str) -> str:
+    return UNKNOWN if kind == BOOLEAN else "NULL::BIGINT"
+
+
 def truth(test: str, *, certain: bool = False) -> Operand:
     return of_native(BOOLEAN, test, certain=certain)
 

@@ -49,8 +49,8 @@ class Paths:
                 return self._repeated(subject, path, value, seeds)
         named = {each.value for each in path.parts if isinstance(each, Constant)}
         if path.operator == "!":
-            found = self.scan(triple, self.dataset.predicates.keys() - named)
-        elif path.operator == "/":
+            return self.scan(triple, self.dataset.predicates.keys() - named)
+        if path.operator == "/":
             found = self._sequence(subject, path, value, seeds)
         else:
             branches = [self.scan(triple, named)] if named else []

@@ -18,6 +18,7 @@ from gnd2rdf.sparql.operands import (
     any_of,
     choice,
     common_kinds,
+    no_native,
     of_kind,
     same_term,
     when,
@@ -100,7 +101,8 @@ class Steps:
             nodes = [each for each in bound if each.has_kind(NODE) != FALSE]
             numbered = bool(nodes) and all(each.node for each in nodes)
             for columns, each in zip(lists, operands, strict=True):
-                columns.append(f"{(each.native or 'NULL') if native else each.value} AS v{number}")
+                value = (each.native or no_native(min(kinds))) if native else each.value
+                columns.append(f"{value} AS v{number}")
                 columns += [] if fixed else [f"{each.kind} AS k{number}"]
                 columns += [f"{each.node or 'NULL::BIGINT'} AS n{number}"] if numbered else []
             result[variable] = Operand(

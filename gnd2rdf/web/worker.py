@@ -63,11 +63,9 @@ def _limit_memory(megabytes: float) -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(OSError, ValueError):  # only Linux has this file, and keeps to the limit
         in_use = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
-        stacks = _MEGABYTES_A_THREAD * (4 + (os.cpu_count() or 1))
+        allowed = megabytes + _MEGABYTES_A_THREAD * (4 + (os.cpu_count() or 1))
         ceiling = resource.getrlimit(resource.RLIMIT_DATA)[1]
-        resource.setrlimit(
-            resource.RLIMIT_DATA, (in_use + int((megabytes + stacks) * MEGABYTE), ceiling)
-        )
+        resource.setrlimit(resource.RLIMIT_DATA, (in_use + int(allowed * MEGABYTE), ceiling))
 
 
 def _end_with(parent: int) -> None:

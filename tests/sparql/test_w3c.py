@@ -13,6 +13,7 @@ from pyoxigraph import Literal, Store, parse, parse_query_results
 from gnd2rdf.errors import QueryError
 from gnd2rdf.graph.kinds import evaluate
 from gnd2rdf.sparql.engine import Engine
+from gnd2rdf.sparql.tokens import tokenise
 from tests.sparql.helpers import alike, dataset_of, outcome, row_of
 
 DOCS = Path(__file__).parents[2] / "docs" / "sparql.md"
@@ -79,7 +80,8 @@ def test_no_translated_query_is_wrong_where_oxigraph_is_right(reference, tmp_pat
         for test, query, data, result, named in store_of(manifest).query(TESTS, prefixes=PREFIXES):
             name = f"{manifest.parent.name}/{re.split('[#/]', test.value)[-1]}"
             text = path_of(query).read_text(encoding="utf-8")
-            if named.value == "true" or re.search(r"(?i)\bFROM\s", text):
+            keywords = {token.keyword for token in tokenise(text)}
+            if "FROM" in keywords or ("GRAPH" in keywords and named.value == "true"):
                 verdicts["needs named graphs"].append(name)
                 continue
             if re.search(r"<[^:\s=]*>", text) and not re.search(r"(?im)^BASE", text):
@@ -88,10 +90,9 @@ def test_no_translated_query_is_wrong_where_oxigraph_is_right(reference, tmp_pat
             verdicts[verdict].append(name)
 
     assert not verdicts["failed"]
-    print(dict(verdicts) | {"translated, and right": len(verdicts["translated, and right"])})
     docs = DOCS.read_text(encoding="utf-8")
-    for verdict, names in verdicts.items():
-        assert re.search(rf"(?mi)^\| {verdict}[^|]* \| {len(names)} \|", docs), (verdict, names)
+    table = re.findall(r"(?m)^\| ([A-Z][^|:]*)[^|]* \| (\d+) \|", docs)
+    assert {name.lower(): int(n) for name, n in table} == {k: len(v) for k, v in verdicts.items()}
     assert not [name for name in verdicts["translated, and differs"] if f"`{name}`" not in docs]
 
 
