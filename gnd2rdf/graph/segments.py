@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 ROWS_FOR_OWN_FILE = 3000
-"""In a file of its own, DuckDB knows a predicate's size, and orders the joins by it."""
+"""Rarer predicates share one file, so that a small segment has few."""
 _MEGABYTES = 700
 _MOST_THREADS = 3
 _TRIPLES_A_BATCH = 100_000

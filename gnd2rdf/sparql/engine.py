@@ -43,6 +43,10 @@ class OutOfMemory(QueryError):
     """A query needs more memory, or more of the temporary folder, than it may have."""
 
 
+class _Refused(QueryError):
+    """DuckDB does not take the SQL."""
+
+
 class Engine:
     """Results are computed as they are read: read them before closing, in the thread that asked."""
 
@@ -63,6 +67,7 @@ class Engine:
                 megabytes=megabytes,
                 scratch=scratch,
                 spill_megabytes=spill_megabytes,
+                joins_as_written=True,
             )
         )
         self._database.execute(MACROS)
@@ -94,14 +99,17 @@ class Engine:
         plan = "a choice of graphs" if graphs else self._plan(text)
         if isinstance(plan, str):
             return self._in_oxigraph(text, plan, graphs)
-        if plan.form == "DESCRIBE":
-            return _triples(self._descriptions(plan))
-        lines = self._lines(plan.sql, plan.values)
-        if plan.form == "CONSTRUCT":
-            return _triples(lines)
+        try:
+            # Most failures come with the first rows, and should come before any output does.
+            lines = self._descriptions(plan) if plan.form == "DESCRIBE" else self._lines(*plan[2:])
+            first = next(lines, b"")
+        except _Refused as refusal:
+            if self._engine != "auto":
+                raise
+            return self._in_oxigraph(text, f"an error in DuckDB ({refusal})", None)
+        if plan.form in ("CONSTRUCT", "DESCRIBE"):
+            return _triples(chain([first], lines))
         header = "\t".join(f"?{name}" for name in plan.variables).encode() + b"\n"
-        # Most failures come with the first rows, and should come before any output does.
-        first = next(lines, b"")
         document = _Pieces(chain([header * (plan.form == "SELECT") + first], lines))
         return pyoxigraph.parse_query_results(document, QueryResultsFormat.TSV)  # type: ignore[arg-type]
 
@@ -246,7 +254,9 @@ def _failing_as_query() -> Iterator[None]:
             raise OutOfMemory(
                 "the query needs more memory, or more of the temporary folder, than it may have"
             ) from error
-        raise QueryError(f"the query failed: {str(error).splitlines()[0]}") from error
+        stopped = isinstance(error, duckdb.OperationalError | duckdb.InterruptException)
+        kind = QueryError if stopped else _Refused
+        raise kind(f"the query failed: {str(error).splitlines()[0]}") from error
 
 
 class _Pieces(io.RawIOBase):

@@ -16,12 +16,10 @@ from gnd2rdf.sparql.algebra import (
     parts_of,
 )
 from gnd2rdf.sparql.operands import TRUE, UNBOUND, Operand, all_of, of_kind, same_term
-from gnd2rdf.sparql.steps import Solutions, Steps, compatible, merged
+from gnd2rdf.sparql.steps import SELECTIVITY, Solutions, Steps, compatible, merged
 
 Seeds = Mapping[Variable, Solutions]
 """For a variable, solutions that hold every value of it that can matter. A path starts there."""
-
-_SELECTIVITY = 1000
 
 
 def repeats(node: object) -> bool:
@@ -122,7 +120,7 @@ class Paths:
         for term, operand in positions:
             if isinstance(term, Constant):
                 conditions.append(same_term(operand, self.steps.constant(term)))
-                size /= _SELECTIVITY
+                size /= SELECTIVITY
             elif term:
                 conditions += compatible(scope, {term: operand})
                 scope = merged(scope, {term: operand})

@@ -214,7 +214,13 @@ class Translator:
         both = replace(left, scope=merged(left.scope, scope))
         conditions += map(self._expressions(both, context).condition, rest)
         seen = optional(scope, right.scope[flag].native)
-        join = f"FROM {left.name} LEFT JOIN {right.name} ON {all_of(conditions)}"
+        # The smaller side goes into the hash table.
+        sides = (
+            f"{right.name} RIGHT JOIN {left.name}"
+            if left.size <= right.size
+            else f"{left.name} LEFT JOIN {right.name}"
+        )
+        join = f"FROM {sides} ON {all_of(conditions)}"
         return steps.select(merged(left.scope, seen), join, left.size)
 
     def _combinations(

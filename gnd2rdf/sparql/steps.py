@@ -26,6 +26,8 @@ from gnd2rdf.sparql.operands import (
 
 Scope = Mapping[Variable, Operand]
 _BOUND, _ONLY_LEFT = "'='", "['L']"
+SELECTIVITY = 1000
+"""A guess at how many rows there are for each that has a given value."""
 _LONGEST_STEP = 1_000_000
 
 
@@ -36,6 +38,9 @@ class Solutions:
     scope: Scope
     size: float
     """A guess at the number of rows."""
+
+    def varying(self) -> bool:
+        return not all(each.constant for each in self.scope.values())
 
     def bound(self) -> Variables:
         return frozenset(variable for variable, each in self.scope.items() if each.certain)
@@ -139,7 +144,7 @@ class Steps:
         return self.select(scope, f"FROM {name}", len(values.rows))
 
     def join(self, members: Iterable[Solutions]) -> Solutions:
-        """In one FROM clause as far as may be, so that DuckDB chooses the order."""
+        """By the variables that are always bound first, and then by the others."""
         ordered = sorted(members, key=lambda each: each.size)
         groups = connected(ordered, Solutions.bound)
         if len(groups) == len(connected(ordered, lambda each: frozenset(each.scope))):
@@ -154,26 +159,28 @@ class Steps:
         return found
 
     def _product(self, members: list[Solutions]) -> Solutions:
-        if len(members) == 1:
-            return members[0]
-        scope: Scope = {}
-        conditions: list[str] = []
-        nodes = {v for each in members for v in each.bound() if each.scope[v].node}
-        groups = connected(members, lambda each: each.bound() & nodes)
-        givers: dict[Variable, Solutions] = {}
-        for member in sorted(members, key=lambda each: each.size):  # the smallest gives the text
-            (group,) = (each for each in groups if any(member is other for other in each))
-            for variable, operand in member.scope.items():
-                giver = givers.setdefault(variable, member)
-                for condition in compatible(scope, {variable: operand}):
-                    apart = not giver.bound() & member.bound() & nodes
-                    if apart and any(giver is other for other in group):
-                        condition = _after_joining(condition, group, nodes)
-                    conditions.append(condition)
+        """From the smallest outwards, by nodes before values, and never across what is unconnected.
+
+        DuckDB's own order is switched off. It cannot tell that a code has few values, and takes
+        every filtered scan for so small that it multiplies them.
+        """
+        if len(members) < 2:
+            return members[0] if members else self.select({}, "", 1)
+        constants = {v for each in members for v, o in each.scope.items() if o.constant}
+
+        def weight(member: Solutions) -> float:
+            narrowed = member.varying() and not constants.isdisjoint(member.scope)
+            return member.size / SELECTIVITY if narrowed else member.size
+
+        first, *rest = sorted(members, key=lambda each: (each.varying(), weight(each)))
+        scope, tables = first.scope, first.name
+        for member in _outwards(first, rest):
+            # What is joined so far goes into the hash table, and narrows the next scan.
+            nested = tables if tables == first.name else f"({tables})"
+            tables = f"{member.name} JOIN {nested} ON {all_of(compatible(scope, member.scope))}"
             scope = merged(scope, member.scope)
-        tables = f"FROM {', '.join(each.name for each in members)} " if members else ""
-        sizes = (each.size for each in members if not all(o.constant for o in each.scope.values()))
-        return self.select(scope, f"{tables}WHERE {all_of(conditions)}", min(sizes, default=1))
+        sizes = (weight(each) for each in members if each.varying())
+        return self.select(scope, f"FROM {tables}", min(sizes, default=1))
 
     def _keyed(self, solutions: Solutions, key: Variable, keys: str) -> Solutions:
         if not keys:
@@ -197,16 +204,18 @@ class Steps:
         return self.select(scope, f"FROM {solutions.name} {clause}", solutions.size)
 
 
-def _after_joining(condition: str, group: list[Solutions], nodes: set[Variable]) -> str:
-    """A condition that names the whole group, so that DuckDB joins that by its nodes first.
-
-    It cannot tell that a code or a class has few values, and would join on those just as gladly.
-    """
-    columns = [
-        next(each.scope[v].identity[0] for v in each.scope if v in nodes) + " IS NULL"
-        for each in group
-    ]
-    return when((all_of(columns), FALSE), (TRUE, condition))
+def _outwards(first: Solutions, rest: list[Solutions]) -> list[Solutions]:
+    everything = first, *rest
+    nodes = {v for each in everything for v in each.bound() if each.scope[v].node}
+    constants = {v for each in everything for v, o in each.scope.items() if o.constant}
+    known, ordered = first.bound(), []
+    while rest:
+        shared = [each.bound() & known - constants for each in rest]
+        ranks = [(r.varying(), not s & nodes, not s) for r, s in zip(rest, shared, strict=True)]
+        place = ranks.index(min(ranks))
+        ordered.append(rest.pop(place))
+        known |= ordered[-1].bound()
+    return ordered
 
 
 def _keys(one: Scope, other: Scope) -> tuple[str, str]:

@@ -62,7 +62,7 @@ def test_any_rdf_joins_the_records(folders):
     turtle = (
         b"""PREFIX x: <http://www.w3.org/2001/XMLSchema#>
         <a:a> <a:p> 01, 1, "1"^^x:int, 1e3, "x"^^x:date, "a"@EN-gb, "a"@ar--rtl, "", "\\u0000\\r",
-            <<( <a:a> <a:p> "b" )>>, _:b, "_:b", "<a:a>", "%b" .
+            <<( <a:a> <a:p> "b" )>>, _:b, "_:b", "<a:a>", "\\u0308a\\u200d", "%b" .
     """
         % (b"long" * 2_000_000)
         + piece(RECORDS[:1], "nt", "all")

@@ -18,7 +18,7 @@ from gnd2rdf.writers import piece
 from tests.sparql import generators
 from tests.sparql.helpers import alike, dataset_of, outcome
 
-SEEDS = range(int(os.environ.get("GND2RDF_SEEDS", 1)))
+SEEDS = range(7, 7 + int(os.environ.get("GND2RDF_SEEDS", 2)))
 MOST_ROWS = 5000
 
 

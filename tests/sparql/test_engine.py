@@ -164,3 +164,11 @@ def test_a_failure_amid_the_rows_is_an_error(monkeypatch):
     monkeypatch.setattr(Engine, "_batches", failing)
     with Engine(Dataset()) as engine, pytest.raises(QueryError, match="the disk is gone"):
         list(engine.query("SELECT ?x { VALUES ?x { 1 2 } }"))
+
+
+def test_oxigraph_answers_where_duckdb_refuses_the_sql(engine, store, dataset, monkeypatch):
+    monkeypatch.setattr("gnd2rdf.sparql.translation.spelled_operand", lambda _: "no_such_column")
+    with pytest.raises(QueryError, match="no_such_column"):
+        both(engine, store, "SELECT ?n { ?s :n ?n }")
+    with Engine(dataset) as automatic:
+        assert alike(*both(automatic, store, "SELECT ?n { ?s :n ?n }"))
