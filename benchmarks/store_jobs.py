@@ -36,7 +36,7 @@ def write_changes(path: Path, count: int) -> Path:
 @cache
 def _subject(store: Path, pattern: str) -> str:
     query = f"SELECT (COALESCE(MAX(?id), '{number(0)}') AS ?it) {{ {pattern} ; g2r:id ?id }}"
-    return str(gnd2rdf.query(query, store=store).bindings[0]["it"])
+    return str(next(iter(gnd2rdf.query(query, store=store)))[0])
 
 
 def query_files(folder: Path) -> Iterator[Path]:
