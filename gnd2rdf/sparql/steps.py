@@ -175,9 +175,13 @@ class Steps:
         first, *rest = sorted(members, key=lambda each: (each.varying(), weight(each)))
         scope, tables = first.scope, first.name
         for member in _outwards(first, rest):
-            # What is joined so far goes into the hash table, and narrows the next scan.
-            nested = tables if tables == first.name else f"({tables})"
-            tables = f"{member.name} JOIN {nested} ON {all_of(compatible(scope, member.scope))}"
+            # The right side is held in memory. What is joined so far narrows the scan from there.
+            sides = [member.name, tables if tables == first.name else f"({tables})"]
+            if member.scope.keys().isdisjoint(scope) and any(
+                not o.constant for o in scope.values()
+            ):
+                sides.reverse()  # a product can be streamed
+            tables = f"{' JOIN '.join(sides)} ON {all_of(compatible(scope, member.scope))}"
             scope = merged(scope, member.scope)
         sizes = (weight(each) for each in members if each.varying())
         return self.select(scope, f"FROM {tables}", min(sizes, default=1))
